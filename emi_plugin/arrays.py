@@ -1,0 +1,44 @@
+"""Array types, and the few array helpers that every part uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Booleans: TypeAlias = NDArray[np.bool_]
+Column: TypeAlias = NDArray[Any]
+
+
+def evenly_chosen(count: int, most: int) -> Integers:
+    """At most `most` indices spread evenly over `count`: a subsample that needs no seed."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def ratio(numerator: Any, denominator: Any) -> Floats:
+    """The quotient, which is NaN where the denominator is zero."""
+    return numerator / np.where(denominator == 0, np.nan, denominator)
+
+
+def finite_mean(values: Floats, axis: int | None = None) -> Floats:
+    """The mean of the finite values; NaN, and no warning, where there are none."""
+    finite = np.isfinite(values)
+    return ratio(np.where(finite, values, 0).sum(axis=axis), finite.sum(axis=axis))
+
+
+def finite_median(values: Floats) -> float:
+    """The median of the finite values, or NaN."""
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if finite.size else np.nan
+
+
+def root_mean_square(values: Floats, axis: int | None = None) -> Floats:
+    """The RMS of the finite values."""
+    return np.sqrt(finite_mean(values**2, axis))
+
+
+def robust_spread(residuals: Floats) -> float:
+    """The standard deviation about zero that the median size implies, untouched by outliers."""
+    return 1.4826 * finite_median(np.abs(residuals))

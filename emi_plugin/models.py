@@ -1,0 +1,109 @@
+"""Layered models of the ground, one under each point."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Booleans, Floats
+from .errors import InputError
+from .points import Points
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredModels:
+    """Horizontal layers over a half-space. A point without a model has NaN.
+
+    Attributes
+    ----------
+    points
+        The positions, with the fields that pass through and those an inversion adds, such as
+        `misfit` (RMS %) and `flag`.
+    conductivity
+        (points, layers), in mS/m.
+    depth
+        (points, layers - 1), in m to the base of each layer.
+    """
+
+    points: Points
+    conductivity: Floats
+    depth: Floats
+
+    def __post_init__(self) -> None:
+        name = self.points.name
+        count, layers = self.conductivity.shape
+        if count != len(self.points) or self.depth.shape != (count, layers - 1):
+            raise InputError(f"{name}: {layers} layers need {layers - 1} depths at every point.")
+        for bad, rule in (
+            (self.conductivity < 0, "a negative conductivity. Use mS/m, zero or more"),
+            (self.thickness < 0, "depths that decrease. Give the base of each layer, downwards"),
+        ):
+            if bad.any():
+                raise InputError(f"{name}, row {np.argmax(bad.any(axis=1)) + 1}, has {rule}.")
+
+    @classmethod
+    def from_points(cls, points: Points) -> "LayeredModels":
+        """From the fields `ec_1`, `ec_2`, ... and `depth_1`, ..."""
+        found = [re.fullmatch(r"ec_(\d{1,3})", name, re.IGNORECASE) for name in points.fields]
+        layers = max((int(match[1]) for match in found if match), default=0)
+        if not layers:
+            raise InputError(
+                f"{points.name} is not a model layer: it needs the fields ec_1, ec_2, ... (mS/m) "
+                "and depth_1, ... (m). The inversions make such layers."
+            )
+        names = parameter_names(layers)
+        values = np.column_stack([points.numbers(name) for name in names])
+        others = points.without(points.find(name) or name for name in names)
+        return cls(others, values[:, :layers], values[:, layers:])
+
+    def to_points(self) -> Points:
+        values = np.hstack([self.conductivity, self.depth]).T
+        own = replace(
+            self.points, fields=dict(zip(parameter_names(self.layers), values, strict=True))
+        )
+        # The model's own fields come first in the attribute table.
+        return replace(own, fields={**own.fields, **self.points.adding(own.fields).fields})
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def layers(self) -> int:
+        return self.conductivity.shape[1]
+
+    @property
+    def thickness(self) -> Floats:
+        return np.diff(self.depth, axis=1, prepend=0.0)
+
+    @property
+    def complete(self) -> Booleans:
+        return np.isfinite(self.conductivity).all(axis=1) & np.isfinite(self.depth).all(axis=1)
+
+    @property
+    def misfit(self) -> Floats:
+        """RMS of the relative residuals, in percent."""
+        return self.points.numbers("misfit")
+
+    @property
+    def investigated_depth(self) -> Floats:
+        """The `doi` field in m; without one, there is no limit."""
+        known = self.points.find("doi")
+        return self.points.numbers(known) if known else np.full(len(self), np.inf)
+
+    def take(self, rows: Any) -> "LayeredModels":
+        return LayeredModels(self.points.take(rows), self.conductivity[rows], self.depth[rows])
+
+    def at_depths(self, depths: Floats) -> Floats:
+        """Conductivity at each depth, as (points, depths)."""
+        layer = sum(
+            (base[:, None] <= depths for base in self.depth.T),
+            np.zeros((len(self), len(depths)), dtype=int),
+        )
+        values = np.take_along_axis(self.conductivity, layer, axis=1)
+        return np.where(self.complete[:, None], values, np.nan)
+
+
+def parameter_names(layers: int) -> list[str]:
+    conductivities = [f"ec_{layer}" for layer in range(1, layers + 1)]
+    return conductivities + [f"depth_{layer}" for layer in range(1, layers)]

@@ -1,0 +1,1 @@
+"""What an instrument reads over layered ground."""

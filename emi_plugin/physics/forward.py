@@ -1,0 +1,73 @@
+"""The survey that given coils would record over given models."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Complexes, Floats
+from ..blocks import map_blocks, slices
+from ..errors import InputError, require_choice
+from ..log import counted, warn
+from ..models import LayeredModels
+from ..progress import Progress, unwatched
+from ..survey.coil import Coil, parse_channel_name
+from ..survey.survey import Survey
+from .linear import LinearModel
+from .maxwell import MaxwellModel
+from .reference import EmpymodModel
+
+Engine = MaxwellModel | LinearModel
+BLOCK_SIZE = 256
+
+
+def make_engine(name: str, coils: Sequence[Coil]) -> Engine:
+    """One of the two models that have derivatives."""
+    require_choice("The forward model", name, ("maxwell", "linear"))
+    return MaxwellModel(coils) if name == "maxwell" else LinearModel(coils)
+
+
+def forward_model(
+    models: LayeredModels,
+    coils: Sequence[Coil],
+    *,
+    engine: str = "maxwell",
+    executor: Executor | None = None,
+    progress: Progress = unwatched,
+) -> Survey:
+    """Simulate readings: by the full solution, McNeill's `linear` model, or `empymod`."""
+    require_choice("The forward model", engine, ("maxwell", "linear", "empymod"))
+    coils = tuple(dict.fromkeys(coils))
+    if not coils:
+        raise InputError("Name at least one coil, such as HCP1.48f10000h1.")
+    rows = np.flatnonzero(models.complete)
+    if len(rows) < len(models):
+        missing = counted(len(models) - len(rows), "point")
+        warn(f"{models.points.name}: no readings for {missing} without a complete model.")
+    model = EmpymodModel(coils) if engine == "empymod" else make_engine(engine, coils)
+    response = np.full((len(models), len(coils)), complex(np.nan, np.nan))
+    if len(rows):
+        conductivity, thickness = models.conductivity[rows], models.thickness[rows]
+        response[rows] = responses(model, conductivity, thickness, executor, progress)
+    eca = response.imag * [coil.eca_per_ppt for coil in coils]
+    # Measured channels on the model layer must not pass for simulated ones.
+    points = models.points.without(filter(parse_channel_name, models.points.fields))
+    return Survey.from_arrays(points, coils, eca, None if engine == "linear" else response.real)
+
+
+def responses(
+    model: Engine | EmpymodModel,
+    conductivity: Floats,
+    thickness: Floats,
+    executor: Executor | None = None,
+    progress: Progress = unwatched,
+) -> Complexes:
+    """Z in ppt for any number of models, in blocks that fit the processor's cache."""
+    size = 8 if isinstance(model, EmpymodModel) else BLOCK_SIZE
+    blocks = [(conductivity[rows], thickness[rows]) for rows in slices(len(conductivity), size)]
+    return np.concatenate(list(map_blocks(partial(_block, model), blocks, executor, progress)))
+
+
+def _block(model: Engine | EmpymodModel, block: tuple[Floats, Floats]) -> Complexes:
+    return model.response(*block)

@@ -1,0 +1,142 @@
+"""Positions with attributes: what a point layer holds, free of QGIS and of geopandas."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Column, Floats
+from .errors import InputError
+from .log import counted, warn
+from .tables.numbers import parse_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points in metres.
+
+    Attributes
+    ----------
+    x, y
+        Easting and northing.
+    fields
+        An array for each attribute. Missing numbers are NaN; other missing values are None.
+    crs
+        An authority code or WKT, or None for local coordinates.
+    name
+        What messages call these points.
+    """
+
+    x: Floats
+    y: Floats
+    fields: Mapping[str, Column] = field(default_factory=dict)
+    crs: str | None = None
+    name: str = "points"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "x", np.asarray(self.x, dtype=float))
+        object.__setattr__(self, "y", np.asarray(self.y, dtype=float))
+        object.__setattr__(self, "fields", {k: np.asarray(v) for k, v in self.fields.items()})
+        for name, values in {"y": self.y, **self.fields}.items():
+            if values.shape != self.x.shape:
+                raise InputError(
+                    f"{self.name}: '{name}' has {values.size} values for {self.x.size} points."
+                )
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def xy(self) -> Floats:
+        return np.column_stack([self.x, self.y])
+
+    def find(self, *names: str) -> str | None:
+        """The first of these fields that exists, in any letter case."""
+        known = {name.lower(): name for name in self.fields}
+        return next((known[name.lower()] for name in names if name.lower() in known), None)
+
+    def column(self, name: str) -> Column:
+        found = name if name in self.fields else self.find(name)
+        if found is None:
+            listed = ", ".join(self.fields) or "none"
+            raise InputError(f"{self.name} has no field '{name}'. Its fields are: {listed}.")
+        return self.fields[found]
+
+    def numbers(self, name: str) -> Floats:
+        """A field as numbers. Layers opened straight from a CSV file often hold them as text."""
+        values = self.column(name)
+        if values.dtype.kind in "fiub":
+            return np.where(np.isfinite(values), values, np.nan).astype(float)
+        cells = ["" if value is None else str(value) for value in values]
+        return parse_numbers(cells, f"{self.name}, field '{name}'", lambda row: f"row {row + 1}")
+
+    def take(self, rows: Any) -> "Points":
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        return replace(self, x=self.x[rows], y=self.y[rows], fields=fields)
+
+    def adding(self, fields: Mapping[str, Column]) -> "Points":
+        """With new fields. An older one of the same name is kept as `<name>_input`."""
+        taken = {name.lower() for name in (*fields, *self.fields)}
+        new = {name.lower() for name in fields}
+        kept = {
+            unused_name(f"{name}_input", taken) if name.lower() in new else name: values
+            for name, values in self.fields.items()
+        }
+        return replace(self, fields={**kept, **fields})
+
+    def without(self, names: Iterable[str]) -> "Points":
+        dropped = set(names)
+        return replace(self, fields={k: v for k, v in self.fields.items() if k not in dropped})
+
+    def located(self) -> "Points":
+        """Only the points that have a position; the others are counted in the log."""
+        known = np.isfinite(self.x) & np.isfinite(self.y)
+        if not known.any():
+            raise InputError(f"{self.name} has no points with a position. Check the selection.")
+        if known.all():
+            return self
+        warn(f"{self.name}: left out {counted((~known).sum(), 'row')} without a position.")
+        return self.take(known)
+
+
+# Takes points in any CRS to a metric one: the one named, or else their own or the local UTM zone.
+Projector = Callable[[Points, str | None], Points]
+
+
+def unused_name(name: str, taken: set[str]) -> str:
+    """`name`, numbered if need be to differ from the lower-case names in `taken`, and added."""
+    candidate, number = name, 1
+    while candidate.lower() in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    taken.add(candidate.lower())
+    return candidate
+
+
+def require_same_crs(first: Points, *others: Points) -> None:
+    for other in others:
+        if first.crs and other.crs and first.crs != other.crs:
+            raise InputError(
+                f"{other.name} and {first.name} are in different coordinate systems. "
+                "Bring both into one."
+            )
+
+
+def concatenate(parts: Sequence[Points]) -> Points:
+    """All the points, with every field that any of them has."""
+    require_same_crs(*parts)
+    names = {name.lower(): name for part in parts for name in part.fields}
+    fields = {}
+    for name in names.values():
+        columns = [part.column(name) if part.find(name) else None for part in parts]
+        numeric = all(column is None or column.dtype.kind in "fiu" for column in columns)
+        blank, kind = (np.nan, None) if numeric else (None, object)
+        fields[name] = np.concatenate(
+            [
+                np.full(len(part), blank) if column is None else np.asarray(column, dtype=kind)
+                for part, column in zip(parts, columns, strict=True)
+            ]
+        )
+    x, y = np.concatenate([part.xy for part in parts]).T
+    return Points(x, y, fields, parts[0].crs, " + ".join(part.name for part in parts))

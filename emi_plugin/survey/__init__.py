@@ -1,0 +1,1 @@
+"""Surveys: their coils, files, errors and corrections."""

@@ -1,0 +1,190 @@
+"""A survey: the readings of some coils at some points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Column, Floats
+from ..errors import InputError
+from ..log import note
+from ..points import Points, concatenate
+from .coil import ChannelName, Coil, parse_channel_name
+from .instruments import Instrument, implied_frequency
+
+TIME_FIELD = "time_s"
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Readings as (points, coils) arrays, NaN where there is none.
+
+    Attributes
+    ----------
+    points
+        The positions, and the fields that pass through. `time_s` is the time in seconds.
+    eca
+        Low-induction-number apparent conductivity in mS/m.
+    inphase
+        In ppt.
+    error
+        One standard deviation of `eca`, in mS/m.
+    """
+
+    points: Points
+    coils: tuple[Coil, ...]
+    eca: Floats
+    inphase: Floats
+    error: Floats
+
+    def __post_init__(self) -> None:
+        shape = (len(self.points), len(self.coils))
+        if not self.eca.shape == self.inphase.shape == self.error.shape == shape:
+            raise InputError(f"The readings must have a row a point and a column a coil: {shape}.")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        points: Points,
+        coils: Sequence[Coil],
+        eca: Floats,
+        inphase: Floats | None = None,
+        error: Floats | None = None,
+    ) -> "Survey":
+        eca, inphase, error = (
+            np.full(np.shape(eca), np.nan) if values is None else np.asarray(values, dtype=float)
+            for values in (eca, inphase, error)
+        )
+        return cls(points, tuple(coils), eca, inphase, error)
+
+    @classmethod
+    def from_points(
+        cls,
+        points: Points,
+        *,
+        height: float | None = None,
+        frequency: float | None = None,
+        instrument: Instrument | None = None,
+    ) -> "Survey":
+        """Find the channels among the fields. The options complete names such as `VCP1.48`."""
+        names = {field: parts for field in points.fields if (parts := parse_channel_name(field))}
+        if not any(parts.suffix in ("", "quad", "inph") for parts in names.values()):
+            raise InputError(
+                f"{points.name} has no EMI channels: fields named like HCP1.48f10000h1. "
+                "Bring the instrument's file in with 'Import survey', and do not save it as a "
+                "Shapefile, which cuts the names."
+            )
+        channels: dict[Coil, dict[str, Floats]] = {}
+        for field, coil in _coils(names, points.name, height, frequency, instrument).items():
+            columns = channels.setdefault(coil, {})
+            if names[field].suffix in columns:
+                raise InputError(f"{points.name} has two fields for '{field}'. Remove one.")
+            columns[names[field].suffix] = points.numbers(field)
+        blank = np.full(len(points), np.nan)
+        coils, readings = [], []
+        for coil, columns in channels.items():
+            if "buck" in columns and np.isfinite(columns["buck"]).any():
+                coil = replace(coil, bucking=float(np.nanmax(columns["buck"])))
+            eca = columns.get("", columns.get("quad", blank) * coil.eca_per_ppt)
+            error = columns.get("sd", np.abs(columns.get("err", blank) * eca) / 100)
+            coils.append(coil)
+            readings.append([eca, columns.get("inph", blank), error])
+        return cls(points.without(names), tuple(coils), *np.transpose(readings, (1, 2, 0)).copy())
+
+    def to_points(self, *, quadrature: bool = False) -> Points:
+        """The survey as a layer holds it; with `quadrature`, ECa is also given in ppt."""
+        fields: dict[str, Column] = {c.name: self.eca[:, i] for i, c in enumerate(self.coils)}
+        extras = {"quad": self.quadrature} if quadrature else {}
+        bucking = np.broadcast_to([coil.bucking or np.nan for coil in self.coils], self.eca.shape)
+        extras |= {"inph": self.inphase, "sd": self.error, "buck": bucking}
+        for suffix, values in extras.items():
+            for coil, column in zip(self.coils, values.T, strict=True):
+                if np.isfinite(column).any():
+                    fields[f"{coil.name}_{suffix}"] = column
+        return self.points.adding(fields)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def name(self) -> str:
+        return self.points.name
+
+    @property
+    def quadrature(self) -> Floats:
+        """In ppt."""
+        return self.eca / [coil.eca_per_ppt for coil in self.coils]
+
+    @property
+    def time(self) -> Floats | None:
+        """In seconds, if every reading has one."""
+        if self.points.find(TIME_FIELD) is None:
+            return None
+        time = self.points.numbers(TIME_FIELD)
+        return time if np.isfinite(time).all() and np.ptp(time) > 0 else None
+
+    def take(self, rows: Any) -> "Survey":
+        readings = (values[rows] for values in (self.eca, self.inphase, self.error))
+        return Survey(self.points.take(rows), self.coils, *readings)
+
+    def only(self, names: Sequence[str]) -> "Survey":
+        """With only the channels that these names, full or short (`HCP1.48`), describe."""
+        chosen = sorted({index for name in names for index in self._matching(name)})
+        readings = (values[:, chosen] for values in (self.eca, self.inphase, self.error))
+        return Survey(self.points, tuple(self.coils[index] for index in chosen), *readings)
+
+    def _matching(self, name: str) -> list[int]:
+        parts = parse_channel_name(name)
+        matches = [
+            index
+            for index, coil in enumerate(self.coils)
+            if parts is not None
+            and (parts.orientation, parts.spacing) == (coil.orientation, coil.spacing)
+            and parts.frequency in (None, coil.frequency)
+            and parts.height in (None, coil.height)
+        ]
+        if not matches:
+            listed = ", ".join(coil.name for coil in self.coils)
+            raise InputError(f"{self.name} has no channel '{name}'. It has: {listed}.")
+        return matches
+
+
+def merge(surveys: Sequence[Survey]) -> Survey:
+    """Every reading of every pass in one survey; coils that a pass lacks are NaN there."""
+    if len(surveys) == 1:
+        return surveys[0]
+    return Survey.from_points(concatenate([survey.to_points() for survey in surveys]))
+
+
+def _coils(
+    names: dict[str, ChannelName],
+    source: str,
+    height: float | None,
+    frequency: float | None,
+    instrument: Instrument | None,
+) -> dict[str, Coil]:
+    """The coil of each field, with what its name leaves out filled in."""
+    unstated = [parts[:2] for parts in names.values() if parts.frequency is None]
+    if unstated and frequency is None and instrument is None:
+        frequency = implied_frequency(unstated)
+        if frequency:
+            note(f"{source}: took {frequency:g} Hz, as the known instrument with these spacings.")
+    coils = {}
+    for field, parts in names.items():
+        hertz = parts.frequency or frequency
+        hertz = hertz or (instrument.frequency_at(parts.spacing) if instrument else None)
+        above = height if parts.height is None else parts.height
+        if hertz is None:
+            raise InputError(
+                f"{source}: '{field}' does not say its frequency. Give the frequency in Hz."
+            )
+        if above is None:
+            raise InputError(
+                f"{source}: '{field}' does not say how high the instrument was carried. "
+                "Give the height in m (0 on the ground)."
+            )
+        bucked = instrument is not None and instrument.has(parts.orientation, parts.spacing)
+        bucking = instrument.bucking if instrument and bucked else 0.0
+        coils[field] = Coil(parts.orientation, parts.spacing, hertz, above, bucking)
+    return coils
