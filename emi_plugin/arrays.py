@@ -42,3 +42,11 @@ def root_mean_square(values: Floats, axis: int | None = None) -> Floats:
 def robust_spread(residuals: Floats) -> float:
     """The standard deviation about zero that the median size implies, untouched by outliers."""
     return 1.4826 * finite_median(np.abs(residuals))
+
+
+def scatter(values: Column, chosen: Booleans) -> Column:
+    """Values of the chosen rows, put back among all rows; the others are NaN or None."""
+    blank = None if values.dtype == object else np.nan
+    result = np.full((len(chosen), *values.shape[1:]), blank)
+    result[chosen] = values
+    return result

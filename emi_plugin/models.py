@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Booleans, Floats
 from .errors import InputError
 from .points import Points
+from .survey.coil import parse_channel_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,3 +108,15 @@ class LayeredModels:
 def parameter_names(layers: int) -> list[str]:
     conductivities = [f"ec_{layer}" for layer in range(1, layers + 1)]
     return conductivities + [f"depth_{layer}" for layer in range(1, layers)]
+
+
+def main_fields(points: Points) -> list[str]:
+    """The results that a layer holds: its thickness and model, or else its ECa."""
+    model = [name for name in points.fields if re.fullmatch(r"(ec|depth)_\d+", name.lower())]
+    # A smooth model's depths are the same everywhere.
+    model = [n for n in model if n.lower().startswith("ec") or np.ptp(points.numbers(n)) != 0]
+    own = [*filter(None, [points.find("thickness")]), *model]
+    channels = [n for n in points.fields if (parts := parse_channel_name(n)) and not parts.suffix]
+    if not (own or channels):
+        raise InputError(f"{points.name} has no channels, model or thickness. Choose its fields.")
+    return own or channels

@@ -89,6 +89,17 @@ class Points:
         dropped = set(names)
         return replace(self, fields={k: v for k, v in self.fields.items() if k not in dropped})
 
+    def storable(self) -> "Points":
+        """With other names for fields that would collide with a GeoPackage's own columns."""
+        taken = {name.lower() for name in self.fields}
+        names = [
+            unused_name(f"{name}_input", taken)
+            if name.lower() in ("fid", "geom", "geometry")
+            else name
+            for name in self.fields
+        ]
+        return replace(self, fields=dict(zip(names, self.fields.values(), strict=True)))
+
     def located(self) -> "Points":
         """Only the points that have a position; the others are counted in the log."""
         known = np.isfinite(self.x) & np.isfinite(self.y)

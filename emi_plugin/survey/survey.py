@@ -130,24 +130,37 @@ class Survey:
 
     def only(self, names: Sequence[str]) -> "Survey":
         """With only the channels that these names, full or short (`HCP1.48`), describe."""
-        chosen = sorted({index for name in names for index in self._matching(name)})
-        readings = (values[:, chosen] for values in (self.eca, self.inphase, self.error))
-        return Survey(self.points, tuple(self.coils[index] for index in chosen), *readings)
+        return only_channels([self], names)[0]
 
-    def _matching(self, name: str) -> list[int]:
-        parts = parse_channel_name(name)
-        matches = [
-            index
-            for index, coil in enumerate(self.coils)
-            if parts is not None
-            and (parts.orientation, parts.spacing) == (coil.orientation, coil.spacing)
-            and parts.frequency in (None, coil.frequency)
-            and parts.height in (None, coil.height)
+
+def only_channels(surveys: Sequence[Survey], names: Sequence[str]) -> list[Survey]:
+    """The named channels of several passes. A pass with none of them is left out."""
+    coils = [coil for survey in surveys for coil in survey.coils]
+    for name in names:
+        if not any(_describes(name, coil) for coil in coils):
+            listed = ", ".join(coil.name for coil in coils)
+            raise InputError(f"There is no channel '{name}'. The channels are: {listed}.")
+    result = []
+    for survey in surveys:
+        chosen = [
+            i for i, coil in enumerate(survey.coils) if any(_describes(n, coil) for n in names)
         ]
-        if not matches:
-            listed = ", ".join(coil.name for coil in self.coils)
-            raise InputError(f"{self.name} has no channel '{name}'. It has: {listed}.")
-        return matches
+        if chosen:
+            readings = (values[:, chosen] for values in (survey.eca, survey.inphase, survey.error))
+            result.append(Survey(survey.points, tuple(survey.coils[i] for i in chosen), *readings))
+        else:
+            note(f"Left out {survey.name}, which has none of the chosen channels.")
+    return result
+
+
+def _describes(name: str, coil: Coil) -> bool:
+    parts = parse_channel_name(name)
+    return (
+        parts is not None
+        and (parts.orientation, parts.spacing) == (coil.orientation, coil.spacing)
+        and parts.frequency in (None, coil.frequency)
+        and parts.height in (None, coil.height)
+    )
 
 
 def merge(surveys: Sequence[Survey]) -> Survey:

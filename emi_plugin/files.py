@@ -1,0 +1,112 @@
+"""Writing results so that a failure or a cancellation leaves existing files as they were."""
+
+import csv
+import io
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from .errors import InputError
+from .progress import Progress, unwatched
+
+# What GDAL and SQLite keep beside a file, and would wrongly apply to its replacement.
+_SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
+
+
+class Staging:
+    """Files are written beside their destinations, and all moved in when the block ends well."""
+
+    def __init__(self) -> None:
+        self._folders: dict[Path, Path] = {}
+
+    def __enter__(self) -> "Staging":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        try:
+            if kind is None:
+                self._move_in()
+        finally:
+            for folder in self._folders.values():
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def reserve(self, destination: str | Path) -> Path:
+        """Where to write instead. Call it early, to learn that the destination is unwritable."""
+        target = Path(destination).absolute()
+        if target not in self._folders:
+            if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+                raise write_error(target, "it is a folder, a device or read-only")
+            try:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                self._folders[target] = Path(tempfile.mkdtemp(prefix=".emi-", dir=target.parent))
+            except OSError as error:
+                raise write_error(target, error.strerror) from error
+        return self._folders[target] / target.name
+
+    def write(self, destination: str | Path, content: bytes | str) -> None:
+        try:
+            self.reserve(destination).write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
+        except OSError as error:
+            raise write_error(destination, error.strerror) from error
+
+    def _move_in(self) -> None:
+        """Old files are set aside first, so that one locked file can undo the whole move."""
+        done: list[tuple[Path, Path]] = []
+        target = Path()
+        try:
+            for target, folder in self._folders.items():
+                written = list(folder.iterdir())
+                old = [target.with_name(file.name) for file in written]
+                old += [target.with_name(target.name + end) for end in _SIDECARS if written]
+                moves = [(file, folder / f"{file.name}.old") for file in old if file.exists()]
+                for source, place in [*moves, *((f, target.with_name(f.name)) for f in written)]:
+                    source.replace(place)
+                    done.append((source, place))
+        except OSError as error:
+            for source, place in reversed(done):
+                place.replace(source)
+            raise write_error(target, f"{error.strerror} (is it open in a program?)") from error
+
+
+def write_error(destination: str | Path, reason: str | None) -> InputError:
+    return InputError(
+        f"Cannot write {destination}: {reason}. Nothing was changed. "
+        "Choose another place, or free some space."
+    )
+
+
+def as_spreadsheet_text(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the mark that keeps it text."""
+    if not isinstance(value, str) or not value.lstrip(" ").startswith((*"=+-@\t\r",)):
+        return value
+    try:
+        float(value)
+    except ValueError:
+        return f"'{value}"
+    return value
+
+
+def csv_text(columns: Mapping[str, Collection[Any]], progress: Progress = unwatched) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, float):
+            return f"{value:.12g}" if math.isfinite(value) else ""
+        return as_spreadsheet_text(value)
+
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    count = len(next(iter(columns.values())))
+    for index, row in enumerate(zip(*columns.values(), strict=True)):
+        if index % 5000 == 0:
+            progress(index / count)
+        writer.writerow(map(cell, row))
+    return stream.getvalue()

@@ -1,0 +1,167 @@
+"""GeoDataFrames and GeoTIFFs, for use outside QGIS.
+
+Nothing in the plugin may import this module: the PROJ and GDAL that come with geopandas and
+rasterio abort a process that also has QGIS's.
+"""
+
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pyproj
+import rasterio
+import rasterio.windows
+
+from .arrays import Floats
+from .errors import InputError
+from .files import Staging
+from .points import Points
+from .spatial.grid import NO_DATA, Grid, sample_raster
+from .spatial.polygons import Polygon
+from .spatial.projection import into, project
+
+
+def to_metric(points: Points, target: str | None = None) -> Points:
+    own = Points(points.x, points.y, points.fields, _identify(points.crs), points.name)
+    return project(own, _identify(target), _transform)
+
+
+def from_geodataframe(frame: Any, *, like: Any = None, name: str = "the table") -> Points:
+    """Points in metres: in the CRS of `like` (a survey, models or points), or a suitable one."""
+    if not set(frame.geom_type.dropna()) <= {"Point"}:
+        raise InputError(f"{name} must hold single points; use its explode() or centroid.")
+    fields = {}
+    for column in frame.columns.drop(frame.geometry.name):
+        series = frame[column]
+        if series.dtype.kind in "fiub" and series.hasnans:
+            fields[str(column)] = series.to_numpy(dtype=float, na_value=np.nan)
+        elif series.dtype.kind in "fiub":
+            fields[str(column)] = series.to_numpy()
+        else:
+            fields[str(column)] = series.astype(object).where(series.notna(), None).to_numpy()
+    x, y = frame.geometry.x.to_numpy(), frame.geometry.y.to_numpy()
+    points = Points(x, y, fields, _identify(frame.crs), name).located()
+    return to_metric(points) if like is None else into_crs_of(points, like)
+
+
+def into_crs_of(points: Points, like: Any) -> Points:
+    return into(points, _crs_of(like), _transform)
+
+
+def to_geodataframe(data: Any) -> Any:
+    """From points, a survey or models, with the fields of the corresponding layer."""
+    points = data if isinstance(data, Points) else data.to_points()
+    geometry = geopandas.points_from_xy(points.x, points.y)
+    return geopandas.GeoDataFrame(dict(points.fields), geometry=geometry, crs=points.crs)
+
+
+def polygons_from_geodataframe(
+    frame: Any, *, like: Any, name_field: str | None = None
+) -> list[Polygon]:
+    """Masks and zones, in the CRS of `like`."""
+    if not set(frame.geom_type.dropna()) <= {"Polygon", "MultiPolygon"}:
+        raise InputError("The mask or zones must be polygons.")
+    if frame.crs and _crs_of(like):
+        frame = frame.to_crs(_crs_of(like))
+    if name_field and name_field not in frame:
+        raise InputError(f"The polygons have no field '{name_field}'.")
+    names = frame[name_field] if name_field else range(1, len(frame) + 1)
+    return [
+        Polygon(
+            str(name),
+            [
+                np.array(ring.coords)[:, :2]
+                for piece in getattr(geometry, "geoms", [geometry])
+                for ring in (piece.exterior, *piece.interiors)
+            ],
+        )
+        for name, geometry in zip(names, frame.geometry, strict=True)
+        if geometry is not None and not geometry.is_empty
+    ]
+
+
+def raster_sampler(path: str | Path, *, like: Any) -> Callable[[Floats], Floats]:
+    """A function from (points, 2) positions in the CRS of `like` to a raster's first band."""
+    try:
+        rasterio.open(path).close()
+    except OSError as error:
+        raise InputError(f"Cannot read {path} as a raster: {error}") from error
+
+    def sample(xy: Floats) -> Floats:
+        with rasterio.open(path) as raster:
+            x, y = xy.T
+            if raster.crs and (crs := _crs_of(like)):
+                x, y = _transform(x, y, crs, raster.crs.to_wkt())
+
+            def read(*window: int) -> Floats:
+                band = raster.read(1, window=rasterio.windows.Window(*window), masked=True)
+                return band.astype(float).filled(np.nan) * raster.scales[0] + raster.offsets[0]
+
+            return sample_raster(
+                np.column_stack([x, y]), raster.transform.to_gdal(), raster.shape, read
+            )
+
+    return sample
+
+
+def write_geotiff(grid: Grid, path: str | Path) -> None:
+    """With CRS, nodata and named bands. An existing file is replaced only by a whole one."""
+    with Staging() as staging:
+        staging.write(path, geotiff_bytes(grid))
+
+
+def geopackage_bytes(points: Points, layer: str) -> bytes:
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        to_geodataframe(points.storable()).to_file(stream, layer=layer, driver="GPKG")
+    return stream.getvalue()
+
+
+def geotiff_bytes(grid: Grid) -> bytes:
+    """In memory, since GDAL only logs a full disk, whereas Python raises."""
+    profile = {
+        "driver": "GTiff",
+        "height": grid.shape[0],
+        "width": grid.shape[1],
+        "count": len(grid.bands),
+        "dtype": "float32",
+        "crs": grid.crs,
+        "transform": rasterio.Affine(grid.cell_size, 0, grid.west, 0, -grid.cell_size, grid.north),
+        "nodata": NO_DATA,
+        "compress": "deflate",
+    }
+    with rasterio.MemoryFile() as memory:
+        with memory.open(**profile) as raster:
+            raster.write(grid.stacked())
+            raster.descriptions = tuple(grid.bands)
+        return memory.read()
+
+
+def _crs_of(data: Any) -> str | None:
+    return getattr(data, "points", data).crs
+
+
+def _identify(crs: Any) -> str | None:
+    """One spelling for each CRS, so that they compare as text."""
+    if crs is None:
+        return None
+    try:
+        known = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"'{crs}' is not a known CRS. Give a code such as EPSG:27700.") from None
+    if known.is_engineering or known.name.startswith("Undefined"):
+        return None
+    authority = known.to_authority(min_confidence=100)
+    return ":".join(authority) if authority else known.to_wkt()
+
+
+def _transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
+    east, north = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(
+        x.tolist(), y.tolist()
+    )
+    return np.array(east), np.array(north)

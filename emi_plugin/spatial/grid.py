@@ -1,0 +1,92 @@
+"""Rasters: named bands over square cells."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, require_positive
+
+# A thousand hectares at half a metre.
+MOST_CELLS = 40_000_000
+NO_DATA = -9999.0
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """North-up cells in metres. `bands` are (rows, columns) arrays, NaN where blank."""
+
+    west: float
+    north: float
+    cell_size: float
+    shape: tuple[int, int]
+    crs: str | None = None
+    bands: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def covering(
+        cls, xy: Floats, cell_size: float, margin: float, crs: str | None, bands: int = 1
+    ) -> "Grid":
+        """Cells around the points, aligned to multiples of their size."""
+        require_positive("The cell size", cell_size)
+        low = np.floor((xy.min(axis=0) - margin) / cell_size)
+        high = np.floor((xy.max(axis=0) + margin) / cell_size) + 1
+        columns, rows = high - low
+        if rows * columns > MOST_CELLS or rows * columns * bands > 5 * MOST_CELLS:
+            width, height = np.ptp(xy, axis=0)
+            raise InputError(
+                f"Cells of {cell_size:g} m over {width:,.0f} by {height:,.0f} m would be "
+                f"{rows * columns:,.0f} in each of {bands} bands; the limit is {MOST_CELLS:,} a "
+                f"band and {5 * MOST_CELLS:,} in all. Choose larger cells, or remove stray points."
+            )
+        west, north = float(low[0] * cell_size), float(high[1] * cell_size)
+        return cls(west, north, cell_size, (int(rows), int(columns)), crs)
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """West, east, south, north."""
+        height, width = (count * self.cell_size for count in self.shape)
+        return self.west, self.west + width, self.north - height, self.north
+
+    def centres(self, cells: slice | np.ndarray = slice(None)) -> Floats:
+        """x and y of cells counted row by row."""
+        flat = np.arange(*cells.indices(self.size)) if isinstance(cells, slice) else cells
+        rows, columns = np.divmod(flat, self.shape[1])
+        offsets = (np.column_stack([columns, -rows]) + np.array([0.5, -0.5])) * self.cell_size
+        return offsets + np.array([self.west, self.north])
+
+    def only(self, names: Sequence[str]) -> "Grid":
+        return replace(self, bands={name: self.bands[name] for name in names})
+
+    def stacked(self) -> Floats:
+        """The bands as a file holds them."""
+        values = np.array(list(self.bands.values()), dtype=np.float32)
+        values[~np.isfinite(values)] = NO_DATA
+        return values
+
+
+def sample_raster(
+    xy: Floats,
+    geotransform: Sequence[float],
+    shape: tuple[int, int],
+    read: Callable[[int, int, int, int], Floats],
+) -> Floats:
+    """Someone else's raster at these positions; NaN off its edge.
+
+    `geotransform` is GDAL's. `read` takes a window's column, row, width and height.
+    """
+    origin, axes = np.hsplit(np.reshape(geotransform, (2, 3)), [1])
+    cells = np.floor(np.linalg.solve(axes, xy.T - origin))
+    on = ((cells >= 0) & (cells < np.array(shape[::-1])[:, None])).all(axis=0)
+    values = np.full(len(xy), np.nan)
+    if on.any():
+        columns, rows = cells[:, on].astype(int)
+        left, top = int(columns.min()), int(rows.min())
+        window = read(left, top, int(columns.max()) - left + 1, int(rows.max()) - top + 1)
+        values[on] = window[rows - top, columns - left]
+    return values

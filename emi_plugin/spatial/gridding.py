@@ -1,0 +1,154 @@
+"""From fields at points to rasters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import KDTree
+
+from ..arrays import Floats, Integers
+from ..blocks import in_background, map_blocks, slices
+from ..errors import InputError, require_choice, require_positive
+from ..log import counted, note, warn
+from ..models import LayeredModels, main_fields
+from ..points import Points
+from ..progress import Progress, part, step, unwatched
+from .grid import Grid
+from .neighbours import cell_groups, group_means, line_gap, shared_gaps, triangulate
+from .polygons import Polygon, inside
+from .weighting import inverse_distance
+
+_BLOCK = 50_000
+
+
+def grid_points(
+    points: Points,
+    fields: Sequence[str] = (),
+    *,
+    cell_size: float | None = None,
+    reach: float | None = None,
+    mask: Sequence[Polygon] = (),
+    method: str = "linear",
+    progress: Progress = unwatched,
+) -> Grid:
+    """A band for each field, blank outside `mask` and farther than `reach` m from a value.
+
+    Points in one cell are averaged. Then `linear` interpolates on triangles, and `idw` by inverse
+    distance. Cell size and reach follow the spacing of the survey lines unless given. A model's
+    `ec_` fields are blank below its depth of investigation.
+    """
+    require_choice("The gridding method", method, ("linear", "idw"))
+    require_positive("The reach", reach)
+    fields = list(dict.fromkeys(fields)) or main_fields(points)
+    values = np.column_stack([_values(points, name) for name in fields])
+    if np.isnan(values).all():
+        raise InputError(f"{points.name} has no values in {', '.join(fields)}.")
+    gap = line_gap(points.xy)
+    cell_size = cell_size or _round_size(max(gap / 4, np.ptp(points.xy, axis=0).max() / 3000))
+    reach = reach or max(1.25 * gap, cell_size)
+    grid = Grid.covering(points.xy, cell_size, reach, points.crs, len(fields))
+    note(f"Gridded on {cell_size:g} m cells, blank beyond {reach:.3g} m from the data.")
+
+    bands = np.full((len(fields), grid.size), np.nan, dtype=np.float32)
+    groups = list(shared_gaps(values))
+    for index, (known, columns) in enumerate(groups):
+        watched = step(progress, index, len(groups))
+        xy = points.xy[known]
+        cells = cells_near(grid, xy, reach, mask, part(watched, 0, 0.4))
+        means = group_means(cell_groups(xy, cell_size)[1], np.c_[xy, values[known][:, columns]])
+        # A cell's mean position can lie a cell away from the point that put a target in reach.
+        radius = max(reach, gap) + 2 * cell_size
+        bands[np.ix_(columns, cells)] = _interpolate(
+            means[:, :2], means[:, 2:], grid.centres(cells), radius, method, part(watched, 0.4, 1)
+        ).T
+    if np.isnan(bands).all():
+        raise InputError(
+            f"No cell is within {reach:g} m of {points.name}"
+            + (
+                " and inside the mask. Check the mask and its CRS."
+                if mask
+                else ". Widen the reach."
+            )
+        )
+    return replace(grid, bands=dict(zip(fields, bands.reshape(-1, *grid.shape), strict=True)))
+
+
+def depth_slices(models: LayeredModels, depths: Sequence[float]) -> Points:
+    """A field of conductivity for each depth, such as `ec_at_0.5m`, ready for `grid_points`.
+
+    It is empty below a sounding's depth of investigation.
+    """
+    if not depths:
+        raise InputError("Give at least one depth to slice at.")
+    for depth in depths:
+        require_positive("A slice's depth", depth, or_zero=True)
+    values = models.at_depths(np.array(depths))
+    values[np.array(depths) > models.investigated_depth[:, None]] = np.nan
+    names = [f"ec_at_{depth:g}m" for depth in depths]
+    return replace(models.points, fields=dict(zip(names, values.T, strict=True)))
+
+
+def cells_near(
+    grid: Grid, xy: Floats, reach: float, mask: Sequence[Polygon], progress: Progress
+) -> Integers:
+    """The cells, counted row by row, within reach of the points and inside the mask."""
+    tree = KDTree(xy, balanced_tree=False)
+
+    def block(cells: slice) -> Integers:
+        centres = grid.centres(cells)
+        near = np.isfinite(tree.query(centres, distance_upper_bound=reach)[0])
+        if mask:
+            near[near] = inside(mask, centres[near])
+        return cells.start + np.flatnonzero(near)
+
+    return np.concatenate(list(map_blocks(block, slices(grid.size, _BLOCK), progress=progress)))
+
+
+def _values(points: Points, name: str) -> Floats:
+    values = points.numbers(name)
+    if empty := np.isnan(values).sum():
+        warn(f"{points.name}: '{name}' is empty at {counted(empty, 'point')}.")
+    kind, _, layer = name.lower().partition("_")
+    if kind == "ec" and layer.isdecimal() and points.find("doi"):
+        top = points.find(f"depth_{int(layer) - 1}")
+        if top and (unseen := points.numbers(top) > points.numbers("doi")).any():
+            note(
+                f"'{name}' lies below the depth of investigation at "
+                f"{counted(unseen.sum(), 'point')}."
+            )
+            return np.where(unseen, np.nan, values)
+    return values
+
+
+def _round_size(size: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that is no greater."""
+    power = 10.0 ** np.floor(np.log10(size))
+    return float(max(step for step in (1, 2, 5) if step * power <= size * 1.001) * power)
+
+
+def _interpolate(
+    xy: Floats, values: Floats, targets: Floats, radius: float, method: str, progress: Progress
+) -> Floats:
+    result = np.full((len(targets), values.shape[1]), np.nan)
+    centre = xy.mean(axis=0)
+    linear = method == "linear" and len(targets) > 0
+    mesh = (
+        in_background(partial(triangulate, xy - centre), part(progress, 0, 0)) if linear else None
+    )
+    if mesh is not None:
+        interpolator = LinearNDInterpolator(mesh, values)
+        corners = xy[mesh.simplices]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        in_background(lambda: mesh.transform, part(progress, 0, 0))
+        for rows in slices(len(targets), _BLOCK):
+            progress(0.7 * rows.start / len(targets))
+            # Slivers along the outline and across bays would carry values from far away.
+            compact = longest[mesh.find_simplex(targets[rows] - centre)] <= 2.5 * radius
+            result[rows] = np.where(compact[:, None], interpolator(targets[rows] - centre), np.nan)
+    rest = np.isnan(result[:, 0])
+    result[rest] = inverse_distance(
+        xy, values, targets[rest], radius, progress=part(progress, 0.7, 1)
+    )
+    return result

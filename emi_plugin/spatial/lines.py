@@ -1,0 +1,36 @@
+"""Distances along a drawn line."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+
+
+def vertex_distances(line: Floats) -> Floats:
+    distances = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+    if not distances[-1] > 0:
+        raise InputError("The line has no length. Draw one with two or more distinct points.")
+    return distances
+
+
+def point_along(line: Floats, distance: Floats) -> Floats:
+    """Positions at distances from the start; beyond its ends the line runs straight on."""
+    vertices = vertex_distances(line)
+    distinct = np.diff(vertices, prepend=-1) > 0
+    line, vertices = line[distinct], vertices[distinct]
+    segment = (np.searchsorted(vertices, distance) - 1).clip(0, len(line) - 2)
+    share = (distance - vertices[segment]) / np.diff(vertices)[segment]
+    return line[segment] + share[:, None] * np.diff(line, axis=0)[segment]
+
+
+def project_onto(line: Floats, xy: Floats) -> tuple[Floats, Floats]:
+    """The distance along the line to the place nearest each point, and how far off that is."""
+    vertices = vertex_distances(line)
+    along, off = np.zeros(len(xy)), np.full(len(xy), np.inf)
+    for start, step, before in zip(line, np.diff(line, axis=0), vertices, strict=False):
+        length = np.hypot(*step)
+        if length > 0:
+            share = ((xy - start) @ step / length**2).clip(0, 1)
+            gap = np.hypot(*(xy - start - share[:, None] * step).T)
+            along, off = np.where(gap < off, before + share * length, along), np.minimum(gap, off)
+    return along, off

@@ -1,0 +1,74 @@
+"""How points lie relative to each other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from ..arrays import Booleans, Floats, Integers, evenly_chosen
+
+
+def cell_groups(xy: Floats, size: float) -> tuple[Integers, Integers]:
+    """The first point in each occupied square cell, and every point's cell number."""
+    cells = np.floor((xy - xy.min(axis=0)) / size).astype(np.int64)
+    keys = cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
+    _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
+    return first, groups
+
+
+def group_means(groups: Integers, values: Floats) -> Floats:
+    """The mean of each column's finite values in each group."""
+    finite = np.isfinite(values)
+    totals = np.column_stack([np.bincount(groups, c) for c in np.where(finite, values, 0).T])
+    counts = np.column_stack([np.bincount(groups, c) for c in finite.T])
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
+def spread_out(xy: Floats, most: int) -> Integers:
+    """At most `most` of the points, evenly over the ground however densely it was walked."""
+    rows = np.arange(len(xy))
+    size = max(float(np.ptp(xy, axis=0).max()), 1e-6) / most
+    while len(rows) > most:
+        rows = rows[cell_groups(xy[rows], size)[0]]
+        size *= 1.2
+    return np.sort(rows)
+
+
+def triangulate(xy: Floats) -> Delaunay | None:
+    """None where the points lie on one line. Centre them first: Qhull loses digits."""
+    try:
+        return Delaunay(xy) if len(xy) > 2 else None
+    except QhullError:
+        return None
+
+
+def line_gap(xy: Floats) -> float:
+    """The usual distance between survey lines, or between the points of a single line."""
+    xy = xy[cell_groups(xy, 0.2)[0]]
+    if len(xy) < 2:
+        return 1.0
+    gaps = []
+    for seed in xy[evenly_chosen(len(xy), 7)[1:-1] if len(xy) > 5000 else [0]]:
+        patch = xy - seed
+        if len(patch) > 5000:
+            patch = patch[np.argpartition(np.hypot(*patch.T), 5000)[:5000]]
+        mesh = triangulate(patch)
+        if mesh is None:
+            gaps.append(np.median(KDTree(patch).query(patch, 2)[0][:, 1]))
+            continue
+        corners = patch[mesh.simplices]
+        sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+        # Between two lines, a triangle has one short side and two that span the gap. Where Hi and
+        # Lo follow the same lines, half the triangles lie between those, hence no median.
+        gaps.append(np.percentile(np.sort(sides, axis=1)[:, 1], 75))
+    return float(np.median(gaps))
+
+
+def shared_gaps(values: Floats) -> Iterator[tuple[Booleans, Integers]]:
+    """Columns grouped by which rows they have, so that each group needs one search."""
+    known = np.isfinite(values)
+    groups: dict[bytes, list[int]] = {}
+    for column in np.flatnonzero(known.any(axis=0)):
+        groups.setdefault(known[:, column].tobytes(), []).append(int(column))
+    for columns in groups.values():
+        yield known[:, columns[0]], np.array(columns)

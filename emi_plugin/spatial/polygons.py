@@ -1,0 +1,29 @@
+"""Which points lie inside polygons."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Booleans, Floats
+
+
+class Polygon(NamedTuple):
+    """The rings of one area, as (corners, 2) arrays: outlines and holes alike, in any order."""
+
+    name: str
+    rings: Sequence[Floats]
+
+
+def inside(polygons: Sequence[Polygon], xy: Floats) -> Booleans:
+    """Whether each point is in any of the polygons."""
+    from matplotlib.path import Path
+
+    result = np.zeros(len(xy), dtype=bool)
+    for polygon in polygons:
+        crossings = np.zeros(len(xy), dtype=bool)
+        for ring in polygon.rings:
+            near = ((xy >= ring.min(axis=0)) & (xy <= ring.max(axis=0))).all(axis=1)
+            crossings[near] ^= Path(ring).contains_points(xy[near])
+        result |= crossings
+    return result

@@ -1,0 +1,100 @@
+"""GF Instruments CMD exports, and the calibration that the device applies to them."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError, require_choice
+from ...log import note, warn
+from ...physics.maxwell import MaxwellModel
+from ...tables.table import Table, column_key
+from ..coil import Coil
+from ..instruments import INSTRUMENTS, Instrument
+from ..survey import Survey
+from .columns import table_readings
+from .fixes import fill_between_fixes
+from .options import Readings, ReadOptions
+
+CALIBRATIONS = ("none", "F-0m", "F-1m")
+_SUFFIXES = {"cond": "", "inph": "_inph", "error": "_err"}
+_COLUMN = re.compile(r"(cond|inph|error)(\d)")
+_SIX_COILS = INSTRUMENTS["CMD Mini-Explorer 6L"]
+# mS/m per ppt at F-0m, as EMagPy has them: the other models' rule does not give these.
+_SIX_COIL_FACTORS = {
+    "HCP": (515.46, 190.84, 84.03, 41.32, 20.66, 10.14),
+    "VCP": (515.46, 190.48, 83.33, 40.65, 20.08, 9.643),
+}
+
+
+def recognises(table: Table) -> bool:
+    return table.find("cond1") is not None
+
+
+def read(table: Table, options: ReadOptions) -> Readings:
+    matches = {name: m for name in table.columns if (m := _COLUMN.fullmatch(column_key(name)))}
+    instrument = _instrument(max(int(match[2]) for match in matches.values()), options)
+    orientation = _orientation(options)
+    channels = {}
+    for column, match in matches.items():
+        name = options.channel(instrument, orientation, instrument.spacings[int(match[2]) - 1])
+        channels[name + _SUFFIXES[match[1]]] = table.numbers(column)
+    if options.calibration is None:
+        warn(
+            f"{table.name}: the CMD scales its readings to a calibration height, so they are not "
+            "the ECa that inversion assumes: at F-1m they are up to 3.4 times too high. Give the "
+            "device's calibration (F-0m or F-1m) to undo it. Regression on probes is not affected."
+        )
+    readings = table_readings(table, channels, matches, options.source_crs)
+    fill_between_fixes(readings, table.name, repeats=readings.geographic)
+    return readings
+
+
+def _instrument(coils: int, options: ReadOptions) -> Instrument:
+    if options.instrument is None and coils != 6:
+        raise InputError(
+            f"{options.name} is a CMD file with {coils} coils, and does not say which model "
+            "wrote it. Choose the instrument: CMD Explorer or CMD Mini-Explorer."
+        )
+    instrument = options.instrument_of("CMD", _SIX_COILS)
+    if len(instrument.spacings) != coils:
+        raise InputError(
+            f"{options.name} has {coils} coils, but the {instrument.name} has "
+            f"{len(instrument.spacings)}. Choose the instrument that wrote it."
+        )
+    return instrument
+
+
+def _orientation(options: ReadOptions) -> str:
+    if options.orientation:
+        return options.orientation
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", options.name)
+    modes = {"hi": "HCP", "hcp": "HCP", "lo": "VCP", "vcp": "VCP"}
+    found = {modes[word.lower()] for word in words if word.lower() in modes}
+    if len(found) != 1:
+        raise InputError(
+            f"{options.name} does not say how the CMD was turned. "
+            "Choose the orientation: HCP for Hi, VCP for Lo."
+        )
+    orientation = found.pop()
+    warn(f"{options.name}: took the orientation {orientation} from the file's name.")
+    return orientation
+
+
+def undo_calibration(survey: Survey, calibration: str) -> Survey:
+    """LIN ECa, from readings scaled so that 50 mS/m reads 50 at the calibration height."""
+    require_choice("The CMD calibration", calibration, CALIBRATIONS)
+    if calibration == "none":
+        return survey
+    height = 0.0 if calibration == "F-0m" else 1.0
+    factors = np.array([coil.eca_per_ppt / _device_factor(coil, height) for coil in survey.coils])
+    listed = ", ".join(f"{factor:.3f}" for factor in factors)
+    note(f"{survey.name}: undid the {calibration} calibration, with the factors {listed}.")
+    return replace(survey, eca=survey.eca * factors, error=survey.error * factors)
+
+
+def _device_factor(coil: Coil, height: float) -> float:
+    if height == 0 and _SIX_COILS.has(coil.orientation, coil.spacing):
+        return _SIX_COIL_FACTORS[coil.orientation][_SIX_COILS.spacings.index(coil.spacing)]
+    model = MaxwellModel([replace(coil, height=height)])
+    return 50 / float(model.response(np.array([[50.0]]), np.empty((1, 0))).imag[0, 0])

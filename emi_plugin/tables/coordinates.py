@@ -1,0 +1,76 @@
+"""Latitudes and longitudes in their many spellings."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..log import note
+from .numbers import report_unreadable
+from .table import Table
+
+_PART = r"(\d+(?:\.\d*)?)"
+_ANGLE = re.compile(
+    rf"""([NSEW]?)\s*([+-]?){_PART}\s*[°º˚:D]?\s*
+    (?:(?<![\d.]){_PART}\s*['′’:M]?\s*(?:(?<![\d.]){_PART}\s*(?:["″”]|''|’’)?\s*)?)?([NSEW]?)""",
+    re.VERBOSE,
+)
+# The GPS form: degrees and minutes run together, then the hemisphere.
+_PACKED = re.compile(r"(\d{1,3})([0-5]\d\.\d+) ?([NSEW])")
+
+
+def is_angle(cell: str) -> bool:
+    """Whether a cell is plainly an angle, and not just a number."""
+    return bool(re.search("[NSEW°º]", cell.upper())) and bool(np.isfinite(parse_angle(cell)))
+
+
+def parse_angle(cell: str) -> float:
+    """Degrees, from decimal degrees, degrees and minutes, or degrees, minutes and seconds."""
+    cell = cell.strip().upper().replace(",", ".").replace("−", "-")
+    packed = _PACKED.fullmatch(cell)
+    if packed and len(packed[1]) > 1:
+        return (int(packed[1]) + float(packed[2]) / 60) * (-1 if packed[3] in "SW" else 1)
+    match = _ANGLE.fullmatch(cell)
+    if match is None:
+        return np.nan
+    before, sign, degrees, minutes, seconds, after = match.groups()
+    if float(minutes or 0) >= 60 or float(seconds or 0) > 60 or (before and after):
+        return np.nan
+    size = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -size if sign == "-" or (before or after) in ("S", "W") else size
+
+
+def unpack_minutes(packed: Floats) -> Floats:
+    """Degrees from ddmm.mmmm."""
+    degrees = np.trunc(packed / 100)
+    return degrees + (packed - 100 * degrees) / 60
+
+
+def read_angles(table: Table, longitude: str, latitude: str) -> tuple[Floats, Floats]:
+    """Both in degrees, NaN where there is no fix, which loggers write as 0, 0."""
+    east, north = _column(table, longitude), _column(table, latitude)
+    no_fix = (east == 0) & (north == 0)
+    east[no_fix] = north[no_fix] = np.nan
+    known = np.isfinite(east) & np.isfinite(north)
+    size = np.abs([east[known], north[known]])
+    if known.any() and np.all((size[1] > 90) & (size[1] <= 9000) & (size % 100 < 60)):
+        note(f"{table.name}: read the positions as degrees and minutes (ddmm.mmm).")
+        east, north = unpack_minutes(east), unpack_minutes(north)
+    for column, values, limit in ((latitude, north, 90), (longitude, east, 360)):
+        if (np.abs(values) > limit).any():
+            row = int(np.argmax(np.abs(values) > limit))
+            raise InputError(
+                f"{table.where(column)}, {table.locate(row)}: {values[row]:g} is not in degrees. "
+                "If the positions are projected, give their CRS or map the columns to x and y."
+            )
+    return np.where(east > 180, east - 360, east), north
+
+
+def _column(table: Table, column: str) -> Floats:
+    if not re.search(r"""[NSEWnsw°º˚:'′’]|\d \d""", table.columns[column]):
+        return table.numbers(column)
+    cells = table.cells(column)
+    values = np.array([parse_angle(cell) for cell in cells])
+    report_unreadable(cells, values, "an angle", table.where(column), table.locate)
+    return values
