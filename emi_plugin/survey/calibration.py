@@ -1,0 +1,183 @@
+"""Calibrating each coil against what ERT or measured profiles say it should read (Lavoué 2010)."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Floats
+from ..errors import InputError, require_positive
+from ..log import counted, note, warn
+from ..models import LayeredModels
+from ..physics.forward import forward_model
+from ..points import require_same_crs
+from ..progress import Progress, unwatched
+from ..spatial.lines import point_along
+from ..spatial.neighbours import cell_groups, group_means, line_gap
+from ..tables.text import read_bytes
+from .readers.profiles import ORDER_FIELD
+from .survey import Survey
+
+FORMAT, FORMAT_VERSION = "emi-toolbox-calibration", 1
+_FEWEST = 3
+_POOR_R_SQUARED = 0.5
+# McLachlan skips ERT columns that see less deep than this, in m.
+_SHALLOWEST = 1.0
+
+
+class CoilLine(NamedTuple):
+    """Calibrated ECa = slope·ECa + offset, in mS/m."""
+
+    slope: float
+    offset: float
+    r_squared: float
+    samples: int
+
+    @property
+    def poor(self) -> bool:
+        return not (self.slope > 0 and self.r_squared >= _POOR_R_SQUARED)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A line for each channel name. `pairs` holds the measured and simulated ECa of a new fit."""
+
+    lines: Mapping[str, CoilLine]
+    pairs: Mapping[str, Floats] = field(default_factory=dict)
+
+    def apply(self, survey: Survey) -> Survey:
+        names = [coil.name for coil in survey.coils]
+        if not set(names) & set(self.lines):
+            raise InputError(
+                f"The calibration is for {', '.join(self.lines)}, and {survey.name} has none of "
+                "these. It holds only for the same coils, frequency and height."
+            )
+        slopes, offsets = np.ones(len(names)), np.zeros(len(names))
+        for index, name in enumerate(names):
+            line = self.lines.get(name)
+            if line is None or line.slope <= 0:
+                warn(f"{name} has no usable calibration, and is unchanged.")
+                continue
+            slopes[index], offsets[index] = line.slope, line.offset
+            (warn if line.poor else note)(
+                f"{name}: {line.slope:.3f} × ECa {line.offset:+.2f} mS/m, R² {line.r_squared:.2f} "
+                f"from {counted(line.samples, 'pair')}{': a poor fit' if line.poor else ''}."
+            )
+        return replace(survey, eca=survey.eca * slopes + offsets, error=survey.error * slopes)
+
+    def to_json(self) -> str:
+        channels = {name: line._asdict() for name, line in self.lines.items()}
+        return json.dumps(
+            {"format": FORMAT, "version": FORMAT_VERSION, "channels": channels}, indent=2
+        )
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Calibration":
+        name, content = Path(path).name, read_bytes(Path(path))
+        try:
+            stored = json.loads(content)
+            if stored["format"] != FORMAT:
+                raise ValueError(name)
+            if stored["version"] <= FORMAT_VERSION:
+                return cls(
+                    {channel: _line(**entry) for channel, entry in stored["channels"].items()}
+                )
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
+            raise InputError(
+                f"{name} is not a calibration saved by 'Calibrate', or is damaged."
+            ) from None
+        raise InputError(f"{name} was saved by a newer EMI Toolbox. Update the plugin.")
+
+
+def _line(slope: float, offset: float, r_squared: float, samples: int) -> CoilLine:
+    if not np.isfinite([slope, offset, r_squared]).all():
+        raise ValueError("not finite")
+    return CoilLine(float(slope), float(offset), float(r_squared), int(samples))
+
+
+def fit_calibration(
+    survey: Survey,
+    profiles: LayeredModels,
+    *,
+    line: Floats | None = None,
+    bin_width: float = 1.0,
+    smooth: bool = True,
+    progress: Progress = unwatched,
+) -> Calibration:
+    """Regress the ECa simulated over the profiles on the ECa measured there.
+
+    Parameters
+    ----------
+    line
+        The corners of the ERT line on the map, if the profiles' x is a distance along it.
+    bin_width
+        Profiles are averaged in bins of this many m, each with the readings nearest to it.
+    smooth
+        Average each profile's response with those of its two neighbours, where they are closer
+        than a bin, since the coils see more widely than an ERT cell.
+    """
+    require_positive("The bin width", bin_width)
+    profiles = _placed(profiles, survey, line)
+    deepest = profiles.depth.max(axis=1, initial=0.0 if profiles.layers > 1 else np.inf)
+    usable = profiles.complete & ~(np.minimum(deepest, profiles.investigated_depth) < _SHALLOWEST)
+    if not usable.all():
+        warn(f"Left out {counted((~usable).sum(), 'profile')} with gaps, or under 1 m deep.")
+    if usable.sum() < _FEWEST:
+        raise InputError(f"{profiles.points.name} has under {_FEWEST} complete profiles 1 m deep.")
+    profiles = profiles.take(usable)
+    xy, simulated = profiles.points.xy, forward_model(profiles, survey.coils, progress=progress).eca
+    if smooth:
+        distance, nearest = KDTree(xy).query(xy, 3)
+        close = (distance < 0.99 * bin_width)[:, :, None]
+        simulated = (simulated[nearest] * close).sum(axis=1) / close.sum(axis=1)
+    bins = group_means(cell_groups(xy, bin_width * (1 - 1e-9))[1], np.hstack([xy, simulated]))
+    reach = max(bin_width, min(line_gap(survey.points.xy) / 2, 2.5))
+    gap, owner = KDTree(bins[:, :2]).query(survey.points.xy)
+    near = gap <= reach
+    if len(np.unique(owner[near])) < _FEWEST:
+        raise InputError(
+            f"Under {_FEWEST} profiles of {profiles.points.name} have readings within {reach:g} m; "
+            f"the nearest is {gap.min():,.1f} m away. Check the CRS, or give the ERT line."
+        )
+    measured = group_means(owner[near], survey.eca[near])
+    note(
+        f"Matched {counted(near.sum(), 'reading')} to "
+        f"{counted(len(np.unique(owner[near])), 'bin')}."
+    )
+    lines, pairs = {}, {}
+    for coil, own, truth in zip(survey.coils, measured.T, bins[: len(measured), 2:].T, strict=True):
+        both = np.array([own, truth])[:, np.isfinite(own)]
+        if both.shape[1] >= _FEWEST and np.ptp(both, axis=1).all():
+            slope, offset = np.polyfit(both[0], both[1], 1)
+            fit = float(slope), float(offset), float(np.corrcoef(both)[0, 1] ** 2)
+            lines[coil.name], pairs[coil.name] = CoilLine(*fit, both.shape[1]), both
+    if not lines:
+        raise InputError(
+            "The readings or the profiles do not vary. Calibrate across varied ground."
+        )
+    return Calibration(lines, pairs)
+
+
+def _placed(profiles: LayeredModels, survey: Survey, line: Floats | None) -> LayeredModels:
+    points = profiles.points
+    if ORDER_FIELD in points.fields:
+        if len(profiles) != len(survey):
+            raise InputError(
+                f"{points.name} has no positions, so its {counted(len(points), 'profile')} must "
+                f"match the {counted(len(survey), 'reading')} of {survey.name} row for row. "
+                "Add a column x."
+            )
+        note(f"{points.name} has no positions; its rows are matched to the readings in order.")
+        xy = survey.points.xy
+    elif line is not None:
+        if np.ptp(points.y) > 0:
+            raise InputError(f"{points.name} has map positions of its own. Leave the line empty.")
+        xy = point_along(line, points.x)
+    else:
+        require_same_crs(survey.points, points)
+        return profiles
+    return replace(profiles, points=replace(points, x=xy[:, 0], y=xy[:, 1], crs=survey.points.crs))

@@ -1,0 +1,111 @@
+"""Bringing passes that were walked separately, such as Hi and Lo, to the same points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, require_positive
+from ..log import counted, note, warn
+from ..points import Points, require_same_crs
+from ..progress import Progress, part, unwatched
+from ..spatial.grid import Grid
+from ..spatial.gridding import cells_near
+from ..spatial.neighbours import line_gap, shared_gaps
+from ..spatial.weighting import inverse_distance
+from .coil import parse_channel_name
+from .survey import Survey, merge
+
+
+def colocate(
+    surveys: Sequence[Survey],
+    targets: Points | None = None,
+    *,
+    grid_spacing: float | None = None,
+    radius: float = 5.0,
+    fewest: int = 4,
+    power: float = 2.0,
+    progress: Progress = unwatched,
+) -> Survey:
+    """Every channel of every pass at the same points, by inverse distance weighting.
+
+    The points are `targets`, a grid of `grid_spacing` m, or else those of the first pass. A
+    channel needs `fewest` readings within `radius` m; the defaults are McLachlan's.
+    """
+    require_positive("The radius", radius)
+    require_positive("The least number of readings", fewest)
+    require_positive("The power", power, or_zero=True)
+    if targets is not None and grid_spacing:
+        raise InputError("Give either target points or a grid spacing, not both.")
+    survey = merge(surveys)
+    if grid_spacing:
+        grid = Grid.covering(survey.points.xy, grid_spacing, 0, survey.points.crs)
+        cells = cells_near(grid, survey.points.xy, radius, (), part(progress, 0, 0))
+        x, y = grid.centres(cells).T
+        targets = Points(x, y, {}, survey.points.crs, "the grid")
+    elif targets is None:
+        targets = surveys[0].points
+    result = readings_at(survey, targets, radius, fewest, power, progress)
+    known = np.isfinite(np.hstack([result.eca, result.inphase])).any(axis=1)
+    rule = f"{counted(fewest, 'reading')} within {radius:g} m"
+    if not known.any():
+        raise InputError(
+            f"No point of {targets.name} has {rule}. Check that the layers overlap and that "
+            "their CRSs are right, or widen the radius."
+        )
+    if not known.all():
+        warn(f"Left out {counted((~known).sum(), 'point')} of {targets.name} without {rule}.")
+    result = result.take(known)
+    if partial := np.isnan(result.eca).any(axis=1).sum():
+        warn(f"Some channels are empty at {counted(partial, 'point')}, for want of {rule}.")
+    note(f"Co-located {counted(len(result.coils), 'channel')} at {counted(len(result), 'point')}.")
+    return result
+
+
+def readings_at(
+    survey: Survey,
+    targets: Points,
+    radius: float,
+    fewest: int = 1,
+    power: float = 2.0,
+    progress: Progress = unwatched,
+) -> Survey:
+    """The survey at other points; NaN where it has too few readings nearby."""
+    require_same_crs(survey.points, targets)
+    values = inverse_distance(
+        survey.points.xy,
+        _stack(survey),
+        targets.xy,
+        radius,
+        fewest=fewest,
+        power=power,
+        progress=progress,
+    )
+    points = targets.without(filter(parse_channel_name, targets.fields))
+    return Survey(points, survey.coils, *np.hsplit(values, 3))
+
+
+def search_radius(survey: Survey) -> float:
+    """McLachlan's 5 m, or enough to reach the next line of the sparsest pass."""
+    gaps = [line_gap(survey.points.xy[known]) for known, _ in shared_gaps(survey.eca)]
+    # A channel with a handful of readings says nothing about the lines.
+    return max(5.0, min(max(gaps, default=0.0), 3 * min(gaps, default=0.0)))
+
+
+def fill_from_neighbours(survey: Survey, radius: float, progress: Progress = unwatched) -> Survey:
+    """Give each reading the channels that it lacks, from the passes nearby."""
+    values = _stack(survey)
+    xy = survey.points.xy
+    groups = list(shared_gaps(values))
+    for index, (known, columns) in enumerate(groups):
+        watched = part(progress, index / len(groups), (index + 1) / len(groups))
+        values[np.ix_(~known, columns)] = inverse_distance(
+            xy, values[:, columns], xy[~known], radius, progress=watched
+        )
+    eca, inphase, error = np.hsplit(values, 3)
+    return replace(survey, eca=eca, inphase=inphase, error=error)
+
+
+def _stack(survey: Survey) -> Floats:
+    return np.hstack([survey.eca, survey.inphase, survey.error])

@@ -1,0 +1,168 @@
+"""Where a track crosses itself, and what the disagreement there says about the errors."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial import KDTree
+
+from ..arrays import Column, Floats, ratio
+from ..blocks import slices
+from ..errors import InputError, require_positive
+from ..log import counted, note, warn
+from ..points import Points
+from ..progress import Progress, part, unwatched
+from ..spatial.neighbours import group_means
+from .survey import Survey
+from .track import Track
+
+FEWEST_CROSSINGS = 3
+# No instrument resolves less than this, in mS/m.
+_LEAST_ERROR = 0.01
+
+
+class Crossings(NamedTuple):
+    """Positions, and the two places along the track that meet at each."""
+
+    xy: Floats
+    first: Floats
+    second: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CrossoverErrors:
+    """The error of each coil is `floor + share·|ECa|`.
+
+    Attributes
+    ----------
+    survey
+        The input, with that error.
+    crossings
+        For each channel, `_mean` and `_spread` around the crossing and the passes' `_difference`.
+    table
+        A row for each coil: `crossings`, `floor` (mS/m), `share`, and the overall `percent`.
+    """
+
+    survey: Survey
+    crossings: Points
+    table: dict[str, Column]
+
+
+def find_crossings(track: Track, least_angle: float = 45.0, apart: float = 2.0) -> Crossings:
+    """Crossings of at least `least_angle` degrees, no two within `apart` m on both passes."""
+    stations = track.stations()
+    whole = np.flatnonzero(np.diff(stations.distance) < 1.5 * stations.spacing)
+    start, along = stations.xy[whole], stations.xy[whole + 1] - stations.xy[whole]
+    tree = KDTree(start + along / 2, balanced_tree=False)
+    one, other = tree.query_pairs(stations.spacing * 1.001, output_type="ndarray").T
+    heading, distance = stations.heading[whole], stations.distance[whole]
+    steep = np.abs(_cross(heading[one], heading[other])) >= np.sin(np.radians(least_angle)) - 1e-9
+    keep = steep & (distance[other] - distance[one] > 4 * apart)
+    one, other = one[keep], other[keep]
+    offset, turn = start[other] - start[one], _cross(along[one], along[other])
+    shares = ratio(np.array([_cross(offset, along[other]), _cross(offset, along[one])]), turn)
+    meet = ((shares > -1e-9) & (shares < 1 + 1e-9)).all(axis=0)
+    order = np.flatnonzero(meet)[np.lexsort((other[meet], one[meet]))]
+    one, other, shares = one[order], other[order], shares[:, order]
+    # A wobbling line can cross another several times within a step or two.
+    repeats = KDTree(np.column_stack([distance[one], distance[other]]))
+    distinct = np.ones(len(one), dtype=bool)
+    distinct[repeats.query_pairs(apart, p=np.inf, output_type="ndarray")[:, 1]] = False
+    first, second = (
+        stations.place[whole[segment]] * (1 - share) + stations.place[whole[segment] + 1] * share
+        for segment, share in zip((one, other), shares, strict=True)
+    )
+    xy = start[one] + along[one] * shares[0][:, None]
+    return Crossings(xy[distinct], first[distinct], second[distinct])
+
+
+def differences(track: Track, crossings: Crossings, values: Floats) -> Floats:
+    """The later pass less the earlier, for columns in the survey's row order."""
+    ordered = values[track.order]
+    return track.at(ordered, crossings.second) - track.at(ordered, crossings.first)
+
+
+def crossing_times(track: Track, crossings: Crossings) -> Floats:
+    """(crossings, 2): the clock at the earlier pass and at the later."""
+    return np.interp(np.column_stack(crossings[1:]), np.arange(len(track)), track.clock)
+
+
+def require_crossings(crossings: Crossings, name: str, fewest: int, otherwise: str) -> None:
+    if len(crossings.xy) < fewest:
+        raise InputError(
+            f"{name} has {counted(len(crossings.xy), 'crossing')}, and this needs {fewest}. "
+            f"Walk some lines across the others, keep the rows in the order walked, or {otherwise}."
+        )
+
+
+def crossover_errors(
+    survey: Survey,
+    *,
+    radius: float = 2.0,
+    least_angle: float = 45.0,
+    progress: Progress = unwatched,
+) -> CrossoverErrors:
+    """Errors from the scatter of the readings within `radius` m of each crossing (McLachlan)."""
+    require_positive("The radius", radius)
+    track = Track.of(survey)
+    progress(0.1)
+    crossings = find_crossings(track, least_angle, radius)
+    require_crossings(crossings, survey.name, FEWEST_CROSSINGS, "invert with relative weighting")
+    mean, spread = _scatter(survey, crossings.xy, radius, part(progress, 0.5, 0.95))
+    difference = differences(track, crossings, survey.eca)
+    fields: dict[str, Column] = dict(
+        zip(("time_first", "time_second"), crossing_times(track, crossings).T, strict=True)
+    )
+    error, rows = survey.error.copy(), []
+    for index, coil in enumerate(survey.coils):
+        for name, values in (("mean", mean), ("spread", spread), ("difference", difference)):
+            fields[f"{coil.name}_{name}"] = values[:, index]
+        known = np.isfinite(spread[:, index])
+        size, scatter = np.abs(mean[known, index]), spread[known, index]
+        if known.sum() < FEWEST_CROSSINGS:
+            warn(f"{coil.name} has readings at only {counted(known.sum(), 'crossing')}: no error.")
+            rows.append((coil.name, known.sum(), np.nan, np.nan, np.nan))
+            continue
+        floor, share = nnls(np.column_stack([np.ones(len(size)), size]), scatter)[0]
+        error[:, index] = np.maximum(floor + share * np.abs(survey.eca[:, index]), _LEAST_ERROR)
+        percent = float(100 * ratio(scatter.mean(), size.mean()))
+        rows.append((coil.name, known.sum(), floor, share, percent))
+        note(
+            f"{coil.name}: error {floor:.2f} mS/m + {share:.1%} of ECa, {percent:.1f}% overall, "
+            f"from {counted(known.sum(), 'crossing')}."
+        )
+    names = ("channel", "crossings", "floor", "share", "percent")
+    table = {
+        name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)
+    }
+    x, y = crossings.xy.T
+    points = Points(x, y, fields, survey.points.crs, f"crossings of {survey.name}")
+    return CrossoverErrors(replace(survey, error=error), points, table)
+
+
+def _scatter(
+    survey: Survey, xy: Floats, radius: float, progress: Progress
+) -> tuple[Floats, Floats]:
+    """Mean and standard deviation of each channel around each position."""
+    tree = KDTree(survey.points.xy, balanced_tree=False)
+    mean, spread = np.full((2, len(xy), len(survey.coils)), np.nan)
+    for rows in slices(len(xy), 5000):
+        progress(rows.start / len(xy))
+        members = tree.query_ball_point(xy[rows], radius)
+        counts = np.array([len(group) for group in members])
+        if not counts.any():
+            continue
+        groups = np.repeat(np.arange((counts > 0).sum()), counts[counts > 0])
+        values = survey.eca[np.concatenate(members[counts > 0])]
+        means = group_means(groups, values)
+        known = group_means(groups, np.isfinite(values) * 1.0) * counts[counts > 0, None]
+        variance = group_means(groups, (values - means[groups]) ** 2) * ratio(
+            known, known.round() - 1
+        )
+        mean[rows][counts > 0], spread[rows][counts > 0] = means, np.sqrt(variance)
+    return mean, spread
+
+
+def _cross(first: Floats, second: Floats) -> Floats:
+    return first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]

@@ -1,0 +1,167 @@
+"""Removing an instrument's drift: the change in its zero level since the first reading."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, robust_spread, root_mean_square
+from ..errors import InputError, require_choice, require_positive
+from ..log import counted, note, warn
+from ..progress import Progress, unwatched
+from ..spatial.neighbours import group_means
+from .crossovers import crossing_times, differences, find_crossings, require_crossings
+from .survey import Survey
+from .track import Track
+
+FEWEST_CROSSINGS = 6
+_FOLDS = 5
+# From hardly any drift to a supple curve: the weight of its bends against the crossings.
+_STIFFNESSES = 10.0 ** np.arange(5, -2, -1)
+# Leaving the station's circle for less than this many seconds does not start a new visit.
+_SAME_VISIT = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class DriftCorrection:
+    """The corrected survey, and the (readings, coils) `drift` in mS/m that was subtracted.
+
+    `before` and `after` are each coil's RMS difference in mS/m: between visits to the station, or
+    at crossings that were left out of the fit.
+    """
+
+    survey: Survey
+    drift: Floats
+    before: Floats
+    after: Floats
+
+
+def correct_drift(
+    survey: Survey,
+    station: tuple[float, float] | None = None,
+    *,
+    radius: float = 2.0,
+    shape: str = "curve",
+    progress: Progress = unwatched,
+) -> DriftCorrection:
+    """From repeat visits to within `radius` m of a station at (x, y), or else from the crossings.
+
+    The drift is a `curve` or a `line` in time. From crossings it is fitted by robust least
+    squares, as smooth as cross-validation asks for; a coil that gains nothing is left as it is.
+    """
+    require_choice("The drift's shape", shape, ("curve", "line"))
+    require_positive("The radius", radius)
+    track = Track.of(survey)
+    if not track.timed:
+        warn(f"{survey.name} has no times, so its readings are taken as evenly spaced.")
+    if station is None:
+        drift, before, after = _level(survey, track, shape, progress)
+    else:
+        drift, before, after = _from_station(survey, track, np.array(station), radius, shape)
+    drift = track.in_rows(drift - drift[0])
+    where = "at crossings left out of the fit" if station is None else "between visits"
+    for coil, column, old, new in zip(survey.coils, drift.T, before, after, strict=True):
+        note(
+            f"{coil.name}: removed a drift of {np.ptp(column):.2f} mS/m; the RMS difference "
+            f"{where} goes from {old:.2f} to {new:.2f} mS/m."
+        )
+    return DriftCorrection(replace(survey, eca=survey.eca - drift), drift, before, after)
+
+
+def _from_station(
+    survey: Survey, track: Track, station: Floats, radius: float, shape: str
+) -> tuple[Floats, Floats, Floats]:
+    distance = np.hypot(*(track.xy - station).T)
+    near = np.flatnonzero(distance <= radius)
+    starts = (np.diff(near, prepend=-2) > 1) & (
+        np.diff(track.clock[near], prepend=-np.inf) > _SAME_VISIT
+    )
+    if starts.sum() < 2:
+        raise InputError(
+            f"{survey.name} has {counted(starts.sum(), 'visit')} to within {radius:g} m of the "
+            f"station, and needs two; its nearest reading is {distance.min():,.1f} m away. Check "
+            "the station, widen the radius, or leave the station empty to use the crossings."
+        )
+    visits = group_means(np.cumsum(starts) - 1, np.c_[track.clock, survey.eca[track.order]][near])
+    note(f"Found {counted(len(visits), 'visit')} to the station.")
+    if outside := ((track.clock < visits[0, 0]) | (track.clock > visits[-1, 0]))[
+        distance > radius
+    ].sum():
+        warn(
+            f"The drift is a guess for {counted(outside, 'reading')} outside the first and last "
+            "visit."
+        )
+    drift = np.zeros_like(survey.eca)
+    before, after = np.full((2, len(survey.coils)), np.nan)
+    for index, levels in enumerate(visits[:, 1:].T):
+        known = np.isfinite(levels)
+        if known.sum() < 2:
+            warn(f"{survey.coils[index].name} has readings at under two visits, and is unchanged.")
+            continue
+        times, levels = visits[known, 0], levels[known]
+        if shape == "line":
+            drift[:, index] = np.polynomial.Polynomial.fit(times, levels, 1)(track.clock)
+        else:
+            drift[:, index] = np.interp(track.clock, times, levels)
+        left = levels - np.interp(times, track.clock, drift[:, index])
+        before[index], after[index] = levels.std(), left.std()
+    return drift, before, after
+
+
+def _level(
+    survey: Survey, track: Track, shape: str, progress: Progress
+) -> tuple[Floats, Floats, Floats]:
+    crossings = find_crossings(track)
+    require_crossings(crossings, survey.name, FEWEST_CROSSINGS, "give a drift station")
+    note(f"Levelling on {counted(len(crossings.xy), 'crossing')}.")
+    count = 2 if shape == "line" else int(np.clip(len(crossings.xy) // 3, 3, 40))
+    knots = np.linspace(track.clock[0], track.clock[-1], count)
+    earlier, later = (_tents(times, knots) for times in crossing_times(track, crossings).T)
+    design = later - earlier
+    drift = np.zeros_like(survey.eca)
+    before, after = np.full((2, len(survey.coils)), np.nan)
+    for index, observed in enumerate(differences(track, crossings, survey.eca).T):
+        progress(index / len(survey.coils))
+        known = np.isfinite(observed)
+        if known.sum() < FEWEST_CROSSINGS:
+            warn(f"{survey.coils[index].name} has readings at too few crossings, and is unchanged.")
+            continue
+        levels, left = fit_levels(design[known], observed[known])
+        drift[:, index] = np.interp(track.clock, knots, levels)
+        before[index], after[index] = root_mean_square(observed), root_mean_square(left)
+    return drift, before, after
+
+
+def fit_levels(design: Floats, observed: Floats) -> tuple[Floats, Floats]:
+    """The drift at the knots, and each crossing's difference when it was left out of the fit."""
+    folds = np.random.default_rng(0).permutation(len(observed)) % _FOLDS
+    best, left = None, observed
+    for stiffness in _STIFFNESSES:
+        held_out = np.empty_like(observed)
+        for fold in range(_FOLDS):
+            levels = _robust_fit(design[folds != fold], observed[folds != fold], stiffness)
+            held_out[folds == fold] = observed[folds == fold] - design[folds == fold] @ levels
+        # A more supple curve must earn its freedom.
+        if np.abs(held_out).mean() < 0.97 * np.abs(left).mean():
+            best, left = stiffness, held_out
+    return np.zeros(design.shape[1]) if best is None else _robust_fit(design, observed, best), left
+
+
+def _robust_fit(design: Floats, observed: Floats, stiffness: float) -> Floats:
+    """Huber's weights, since a crossing on a steep gradient says little about drift."""
+    identity = np.eye(design.shape[1])
+    bends = np.diff(identity, 2, axis=0)
+    # Differences cannot fix the level itself; the last term does.
+    penalty = stiffness * bends.T @ bends + 1e-6 * identity
+    weights = np.ones(len(observed))
+    for _ in range(4):
+        weighted = design.T * weights
+        levels = np.linalg.solve(weighted @ design + penalty, weighted @ observed)
+        residual = observed - design @ levels
+        limit = 1.5 * robust_spread(residual) + 1e-9
+        weights = limit / np.maximum(np.abs(residual), limit)
+    return levels
+
+
+def _tents(times: Floats, knots: Floats) -> Floats:
+    """The matrix that interpolates linearly from the knots to these times."""
+    return np.column_stack([np.interp(times, knots, tent) for tent in np.eye(len(knots))])

@@ -1,0 +1,72 @@
+"""The corrections that are safe without a person's judgement, each made only if the data ask."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..log import counted, note, silenced
+from ..progress import Progress, part
+from .cleaning import replace_spikes
+from .crossovers import crossover_errors
+from .drift import correct_drift
+from .positions import correct_positions, estimate_lag
+from .survey import Survey
+from .track import Track
+
+# The share of the mismatch that a correction must remove.
+_CLEAR_GAIN = 0.2
+# Crossings needed before a gain in cross-validation is believed.
+_ENOUGH_CROSSINGS = 20
+_SPIKE_SHARE, _SPIKE_ABOVE_NOISE = 0.05, 6.0
+
+
+def prepare(survey: Survey, progress: Progress) -> Survey:
+    """Spikes, time lag, drift and errors of one pass. No reading is removed."""
+    note(f"{survey.name}: {counted(len(survey), 'reading')}.")
+    track = Track.of(survey)
+    if track.timed:
+        eca = replace_spikes(track, survey.eca, _SPIKE_SHARE, _SPIKE_ABOVE_NOISE)
+        survey = _without_lag(replace(survey, eca=eca), part(progress, 0, 0.4))
+    else:
+        note("It has no times, so spikes, lag and drift were not looked for.")
+    try:
+        with silenced():
+            crossings = len(crossover_errors(survey, progress=part(progress, 0.4, 0.5)).crossings)
+    except InputError:
+        note("It has too few crossings to show its drift or its errors.")
+        return survey
+    if track.timed and crossings >= _ENOUGH_CROSSINGS:
+        survey = _without_drift(survey, part(progress, 0.5, 0.9))
+    if np.isfinite(survey.error).all():
+        return survey
+    estimated = crossover_errors(survey, progress=part(progress, 0.9, 1)).survey
+    return replace(survey, error=np.where(np.isnan(survey.error), estimated.error, survey.error))
+
+
+def _without_lag(survey: Survey, progress: Progress) -> Survey:
+    try:
+        with silenced():
+            lag, gain = estimate_lag(survey, progress)
+    except InputError:
+        lag, gain = 0.0, 0.0
+    if gain < _CLEAR_GAIN:
+        note("No clear time lag; the positions are unchanged.")
+        return survey
+    note(f"Corrected a time lag of {lag:.2f} s, which removes {gain:.0%} of the lines' mismatch.")
+    return correct_positions(survey, lag=lag)
+
+
+def _without_drift(survey: Survey, progress: Progress) -> Survey:
+    with silenced():
+        result = correct_drift(survey, progress=progress)
+    clear = result.after < (1 - _CLEAR_GAIN) * result.before
+    for index in np.flatnonzero(clear):
+        note(
+            f"{survey.coils[index].name}: levelled a drift of {np.ptp(result.drift[:, index]):.2f} "
+            f"mS/m; held-out crossings differ by {result.after[index]:.2f} mS/m, down from "
+            f"{result.before[index]:.2f}."
+        )
+    if not clear.any():
+        note("No clear drift at the crossings; the levels are unchanged.")
+    return replace(survey, eca=np.where(clear, result.survey.eca, survey.eca))

@@ -1,0 +1,115 @@
+"""A synthetic wetland with a known truth: a winding peat channel over gravel."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import Floats
+from .files import Staging, csv_text
+from .models import LayeredModels
+from .physics.forward import forward_model
+from .points import Points
+from .survey.instruments import INSTRUMENTS
+from .survey.survey import TIME_FIELD, Survey
+
+# Open sea in UTM zone 30N, so that nobody takes it for a real site.
+CRS = "EPSG:32630"
+_ORIGIN = np.array([500_000.0, 5_000_000.0])
+
+
+@dataclass(frozen=True)
+class SyntheticSite:
+    """Lengths are in m and conductivities in mS/m.
+
+    Attributes
+    ----------
+    variation
+        How much each layer's conductivity varies over the site, as a share.
+    noise, miscalibration
+        The standard deviation of each reading, and of each coil's gain, as shares.
+    roughness
+        Of the boundary, on a scale too small for the instrument to see.
+    """
+
+    seed: int = 1
+    width: float = 120.0
+    length: float = 80.0
+    line_spacing: float = 5.0
+    top: float = 35.0
+    bottom: float = 7.0
+    variation: float = 0.04
+    noise: float = 0.015
+    miscalibration: float = 0.0
+    roughness: float = 0.04
+    instrument: str = "CMD Explorer"
+    height: float = 1.0
+
+    def thickness(self, xy: Floats) -> Floats:
+        east, north = (xy - _ORIGIN).T
+        axis = 60 + 20 * np.sin(north / 18 + self.seed)
+        channel = np.exp(-(((east % 120 - axis) / 18) ** 2))
+        return (0.55 + 1.4 * channel) * np.exp(0.12 * self._field(xy, 0, 12))
+
+    def models(self, points: Points) -> LayeredModels:
+        changes = [self._field(points.xy, layer, 25) for layer in (1, 2)]
+        conductivity = np.exp(self.variation * np.transpose(changes)) * [self.top, self.bottom]
+        return LayeredModels(points, conductivity, self.thickness(points.xy)[:, None])
+
+    def survey(self, orientation: str, step: float = 1.0) -> Survey:
+        """One pass, to and fro and then across, with a reading each second and each `step`."""
+        hi = orientation == "HCP"
+        random = np.random.default_rng([self.seed, hi])
+        xy = self._walk(0.0 if hi else 0.3 * self.line_spacing, step)
+        xy += random.normal(0, 0.05, xy.shape)
+        time = 3600.0 * (9 if hi else 11) + np.arange(len(xy))
+        name = f"synthetic {'Hi' if hi else 'Lo'} pass"
+        points = Points(xy[:, 0], xy[:, 1], {TIME_FIELD: time}, CRS, name)
+        coils = INSTRUMENTS[self.instrument].coils(self.height)
+        clean = forward_model(
+            self.models(points), [c for c in coils if c.orientation == orientation]
+        )
+        gain = np.exp(random.normal(0, self.miscalibration, len(clean.coils)))
+        return replace(clean, eca=clean.eca * gain * random.normal(1, self.noise, clean.eca.shape))
+
+    def probes(self, count: int = 30, seed: int = 0) -> Points:
+        """Random places, with the thickness that a rod finds in the field `depth`."""
+        random = np.random.default_rng([self.seed, 2, seed])
+        xy = _ORIGIN + random.uniform(0, (self.width, self.length), (count, 2))
+        depth = (self.thickness(xy) + random.normal(0, self.roughness, count)).clip(min=0)
+        return Points(xy[:, 0], xy[:, 1], {"depth": depth.round(2)}, CRS, "synthetic probes")
+
+    def _walk(self, offset: float, step: float) -> Floats:
+        corners = []
+        for index, north in enumerate(np.arange(offset, self.length + 0.1, self.line_spacing)):
+            corners += [(0.0, north), (self.width, north)][:: -1 if index % 2 else 1]
+        ties = np.linspace(0.1, 0.9, 4)[:: -1 if corners[-1][0] else 1] * self.width + offset
+        for index, east in enumerate(ties):
+            corners += [(east, self.length + 2), (east, -2.0)][:: -1 if index % 2 else 1]
+        path = np.array(corners)
+        distance = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+        along = np.arange(0, distance[-1], step)
+        return _ORIGIN + np.column_stack([np.interp(along, distance, axis) for axis in path.T])
+
+    def _field(self, xy: Floats, number: int, scale: float) -> Floats:
+        """Smooth and random, with unit variance: a sum of waves."""
+        random = np.random.default_rng([self.seed, 3, number])
+        total = np.zeros(len(xy))
+        for wave, phase in zip(
+            random.normal(0, 1 / scale, (24, 2)), random.uniform(0, 7, 24), strict=True
+        ):
+            total += np.cos((xy - _ORIGIN) @ wave + phase)
+        return total / np.sqrt(12)
+
+
+def write_example(folder: str | Path) -> dict[str, Path]:
+    """Write the `hi` and `lo` passes and the `probes` as CSV files, in EPSG:32630."""
+    site = SyntheticSite()
+    tables = {"hi": site.survey("HCP").to_points(), "lo": site.survey("VCP").to_points()}
+    tables["probes"] = site.probes()
+    paths = {name: Path(folder) / f"synthetic_{name}.csv" for name in tables}
+    with Staging() as staging:
+        for name, points in tables.items():
+            columns = {"x": points.x, "y": points.y, **points.fields}
+            staging.write(paths[name], csv_text({k: v.round(3) for k, v in columns.items()}))
+    return paths
