@@ -121,7 +121,7 @@ class MaxwellModel:
 
     def contrast(self, difference: Floats) -> Complexes:
         """The difference of two layers' squared wavenumbers, free of cancellation."""
-        return difference[..., None] * (1j * self.induction)
+        return np.multiply.outer(difference, 1j * self.induction)
 
 
 def reflection(contrast: Complexes, total: Complexes, returning: Complexes | float) -> Complexes:

@@ -1,0 +1,138 @@
+"""A grid of two- or three-layer models: every combination of each parameter's values."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError, require_choice
+from .limits import parse_limits
+
+MOST_MODELS = 1_000_000_000
+_MOST_VALUES = 256
+
+# The positions along each axis that a part of a grid covers.
+Part = tuple[range, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelGrid:
+    """The values to try for each layer's conductivity in mS/m, and for each thickness in m."""
+
+    conductivities: Sequence[Floats]
+    thicknesses: Sequence[Floats]
+
+    def __post_init__(self) -> None:
+        if len(self.conductivities) not in (2, 3) or len(self.thicknesses) != self.layers - 1:
+            raise InputError("A grid has two or three layers, and one thickness fewer.")
+        for name in ("conductivities", "thicknesses"):
+            axes = tuple(np.unique(np.asarray(axis, dtype=float)) for axis in getattr(self, name))
+            object.__setattr__(self, name, axes)
+        for name, axis in zip(self.names, self.axes, strict=True):
+            if not (0 < len(axis) <= _MOST_VALUES and axis[0] > 0 and np.isfinite(axis).all()):
+                raise InputError(f"Give 1 to {_MOST_VALUES} values above zero for {name}.")
+        if self.size > MOST_MODELS:
+            raise InputError(
+                f"The grid has {self.size:,} models, and the limit is {MOST_MODELS:,}. "
+                "Try fewer values."
+            )
+
+    @classmethod
+    def preset(cls, name: str) -> "ModelGrid":
+        """McLachlan's `wetland` grid of 300,000 models, or Dafflon's `permafrost` of 11,197,440."""
+        require_choice("The grid", name, ("wetland", "permafrost"))
+        tenths = np.arange(1, 31) / 10
+        if name == "wetland":
+            return cls([np.append(np.arange(1.0, 50), np.arange(50, 151, 2))] * 2, [tenths])
+        coarse = np.linspace(-1.6021, 4, 24)
+        outside = coarse[(coarse < 0.4276) | (coarse > 1.7267)]
+        conductivity = 10 ** np.append(outside, np.linspace(0.4276, 1.7267, 17))
+        middle = np.r_[tenths[:10], 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5:11]
+        return cls([conductivity] * 3, [tenths[:10], middle])
+
+    @property
+    def layers(self) -> int:
+        return len(self.conductivities)
+
+    @property
+    def axes(self) -> tuple[Floats, ...]:
+        return (*self.conductivities, *self.thicknesses)
+
+    @property
+    def names(self) -> list[str]:
+        return sharp_names(self.layers)
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    def values(self, cells: Integers) -> Floats:
+        """Parameters, from positions along the axes in the last dimension."""
+        return np.stack([axis[cells[..., i]] for i, axis in enumerate(self.axes)], axis=-1)
+
+    def quantity(self, name: str, cells: Integers) -> Floats:
+        """One parameter, or `depth_2`, of these models."""
+        if name == "depth_2":
+            return self.quantity("thickness_1", cells) + self.quantity("thickness_2", cells)
+        index = self.names.index(name)
+        return self.axes[index][cells[..., index]]
+
+    def parts(self, most: int, fewest: int = 1) -> list[Part]:
+        """Parts of at most `most` models. The first `fewest` are cut by thickness."""
+        parts = [tuple(range(len(axis)) for axis in self.axes)]
+        thicknesses, conductivities = range(self.layers, len(self.axes)), range(self.layers)
+        while True:
+            largest = max(parts, key=lambda part: math.prod(map(len, part)))
+            axis = max(thicknesses, key=lambda axis: len(largest[axis]))
+            if len(parts) >= fewest or len(largest[axis]) == 1:
+                if math.prod(map(len, largest)) <= most:
+                    return parts
+                axis = max(conductivities, key=lambda axis: len(largest[axis]))
+            middle = len(largest[axis]) // 2
+            parts.remove(largest)
+            for half in (largest[axis][:middle], largest[axis][middle:]):
+                parts.append((*largest[:axis], half, *largest[axis + 1 :]))
+
+
+def sharp_names(layers: int) -> list[str]:
+    conductivities = [f"ec_{layer}" for layer in range(1, layers + 1)]
+    return conductivities + [f"thickness_{layer}" for layer in range(1, layers)]
+
+
+def parse_grid(text: str) -> ModelGrid:
+    """From `ec_1=...; ec_2=...; thickness_1=...`, each with values as `_parse_axis` takes them."""
+    axes = {name: _parse_axis(values, name) for name, values in parse_limits(text).items()}
+    layers = 3 if "ec_3" in axes else 2
+    if set(axes) != set(names := sharp_names(layers)):
+        raise InputError(f"A custom grid of {layers} layers gives just {', '.join(names)}.")
+    return ModelGrid(
+        [axes[name] for name in names[:layers]], [axes[name] for name in names[layers:]]
+    )
+
+
+def _parse_axis(text: str, name: str) -> Floats:
+    """Values from text: `1, 2, 5`; `0.1..3/0.1`, in steps; `1..1000*30`, 30 even in logarithm."""
+    values: list[float] = []
+    for entry in filter(None, text.replace(" ", "").split(",")):
+        span, _, rule = entry.replace("*", "/").partition("/")
+        try:
+            ends = [float(end) for end in span.split("..")]
+            if len(ends) == 1 and not rule:
+                values += ends
+                continue
+            low, high = ends
+            count = int(rule) if "*" in entry else int((high - low) / float(rule) + 1e-9) + 1
+            if not (0 < low < high and 0 < count <= _MOST_VALUES):
+                raise ValueError(entry)
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f"Cannot read '{entry}' for {name}. Write up to {_MOST_VALUES} values above zero: "
+                "1, 2, 5 or 0.1..3/0.1 (in steps) or 1..1000*30 (30 even in logarithm)."
+            ) from None
+        steps = (
+            np.geomspace(low, high, count) if "*" in entry else low + float(rule) * np.arange(count)
+        )
+        values += steps.round(9).tolist()
+    return np.array(values)

@@ -1,0 +1,143 @@
+"""Smooth inversion: many fixed layers, kept alike by Tikhonov regularisation."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, scatter
+from ..blocks import map_blocks, slices
+from ..errors import InputError, require_choice, require_positive
+from ..models import LayeredModels
+from ..physics.forward import BLOCK_SIZE, make_engine
+from ..physics.sensitivity import investigated_depth
+from ..progress import Progress, part, unwatched
+from ..survey.survey import Survey
+from .lateral import CONDUCTIVITY_VARIATION, neighbour_links, solve_linked
+from .observations import Observations
+from .problems import SmoothProblem
+from .smoothing import choose_alpha, solve_smooth
+
+# McLachlan's layer bases, in m.
+DEPTHS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4, 1.8, 2.4, 3.0)
+_MOST_LAYERS = 100
+
+
+def invert_smooth(
+    survey: Survey,
+    *,
+    depths: Sequence[float] = DEPTHS,
+    alpha: float | str = 0.07,
+    alpha_per_sounding: bool = False,
+    norm: str = "first",
+    weighting: str = "errors",
+    engine: str = "maxwell",
+    lateral: str = "none",
+    conductivity_variation: float = CONDUCTIVITY_VARIATION,
+    executor: Executor | None = None,
+    progress: Progress = unwatched,
+) -> LayeredModels:
+    """Minimise mean((d - f)²) + α·mean((σ[j] - σ[j+1])²) in mS/m, with σ ≥ 0.
+
+    Parameters
+    ----------
+    depths
+        The base of each layer but the last, in m.
+    alpha
+        A number, or `lcurve` or `discrepancy` to choose it for the survey or for each sounding.
+    norm
+        `first` or `second` differences between layers, squared; or `blocky`, their size.
+    weighting
+        `errors` divides each residual by its error, normalised to a mean of one, if the survey
+        has errors; `relative` does so with the reading's size; or `none`.
+    engine
+        `maxwell` or `linear`.
+    lateral
+        `none`; or tie each sounding to its neighbours along the `lines` or across the `map`,
+        expecting a change of `conductivity_variation` percent over 10 m.
+
+    Returns
+    -------
+    Models with the fields `misfit`, `rms_ppt`, `flag`, `alpha` and `doi`.
+    """
+    require_choice("The norm", norm, ("first", "second", "blocky"))
+    require_choice("The lateral constraint", lateral, ("none", "lines", "map"))
+    require_positive("The lateral variation", conductivity_variation)
+    if isinstance(alpha, str):
+        require_choice("α", alpha, ("lcurve", "discrepancy"))
+    else:
+        require_positive("α", alpha, or_zero=True)
+    order = 2 if norm == "second" else 1
+    thickness = np.diff(np.array(depths, dtype=float), prepend=0.0)
+    if not (order <= len(depths) < _MOST_LAYERS and np.all((thickness > 0) & (thickness < np.inf))):
+        raise InputError(
+            f"Give {order} to {_MOST_LAYERS - 1} layer depths that are above zero and increase, "
+            "such as 0.2, 0.5, 1, 2."
+        )
+    if weighting == "errors" and not (survey.error > 0).any():
+        weighting = "none"
+    everything = Observations.of(survey, "quadrature", weighting)
+    usable = everything.counts > 0
+    problem = SmoothProblem(
+        make_engine(engine, survey.coils),
+        _normalised(everything.take(usable)),
+        thickness[None],
+        np.diff(np.eye(len(depths) + 1), order, axis=0),
+        norm == "blocky",
+        np.full(usable.sum(), np.nan if isinstance(alpha, str) else alpha),
+    )
+    if isinstance(alpha, str):
+        chosen = choose_alpha(problem, alpha, alpha_per_sounding, executor, part(progress, 0, 0.5))
+        problem, progress = replace(problem, alpha=chosen), part(progress, 0.5, 1)
+
+    blocks = slices(usable.sum(), max(16, BLOCK_SIZE * 11 // max(len(depths), 11)))
+    problems = [problem.take(block) for block in blocks]
+    watched = part(progress, 0, 0.7 if lateral == "none" else 0.1)
+    found = np.vstack([best for best, _ in map_blocks(solve_smooth, problems, executor, watched)])
+    if lateral != "none":
+        variation = conductivity_variation / 100
+        found = _link(problem, found, survey.take(usable), lateral, variation, executor, progress)
+    tasks = [(problem, found[block]) for problem, block in zip(problems, blocks, strict=True)]
+    appraisal = np.vstack(list(map_blocks(_appraise, tasks, executor, part(progress, 0.9, 1))))
+    fields = everything.fit_fields(scatter(appraisal[:, 1:], usable))
+    fields |= {"alpha": scatter(problem.alpha, usable), "doi": scatter(appraisal[:, 0], usable)}
+    bases = np.tile(np.array(depths, dtype=float), (len(survey), 1))
+    return LayeredModels(survey.points.adding(fields), scatter(found, usable), bases)
+
+
+def _normalised(observations: Observations) -> Observations:
+    """Weights that make the cost a mean over the channels, in mS/m whatever the weighting."""
+    usual = observations.mean(1 / np.where(observations.known, observations.weights, 1.0))
+    return observations.scaled(usual / np.sqrt(observations.counts))
+
+
+def _link(
+    problem: SmoothProblem,
+    start: Floats,
+    survey: Survey,
+    lateral: str,
+    variation: float,
+    executor: Executor | None,
+    progress: Progress,
+) -> Floats:
+    # In units of the errors, so that the fit can be weighed against the expected variation.
+    noise = problem.observations.noise
+    scaled = replace(
+        problem, observations=problem.observations.scaled(1 / noise), alpha=problem.alpha / noise**2
+    )
+    level = np.maximum(start.mean(axis=1), 1.0)
+    links = neighbour_links(survey, lateral, part(progress, 0.1, 0.1), level)
+    stiffness = np.full(start.shape[1], variation**-2)
+    watched = part(progress, 0.1, 0.9)
+    return solve_linked(scaled, start, 0.0, np.inf, links, stiffness, executor, watched)
+
+
+def _appraise(task: tuple[SmoothProblem, Floats]) -> Floats:
+    """Each sounding's depth of investigation, followed by its predicted readings."""
+    problem, conductivity = task
+    channels, known = problem.observations.channels, problem.observations.known
+    response, depths = investigated_depth(problem.engine, conductivity, problem.thickness[0])
+    return np.column_stack(
+        [(depths[:, channels.index] * known).max(axis=1), channels.pick(response)]
+    )

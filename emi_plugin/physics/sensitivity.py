@@ -1,0 +1,87 @@
+"""How deep coils see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Column, Complexes, Floats
+from ..errors import InputError, require_positive
+from ..log import note
+from ..survey.coil import Coil
+from .forward import Engine, make_engine
+
+# The depth of investigation has this share of the sensitivity above it (Callegary et al. 2007,
+# as McLachlan uses it).
+SHARE_ABOVE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """Curves as (coils, depths): the share of ECa per metre, and the share from above."""
+
+    coils: tuple[Coil, ...]
+    depths: Floats
+    local: Floats
+    cumulative: Floats
+    investigated_depth: Floats
+
+    def table(self) -> dict[str, Column]:
+        """A row for each coil and depth, as far down as the curves matter."""
+        shown = self.depths <= 3 * self.investigated_depth.max()
+        names = np.array([coil.name for coil in self.coils], dtype=object)
+        return {
+            "channel": np.repeat(names, shown.sum()),
+            "depth": np.tile(self.depths[shown], len(names)),
+            "sensitivity": self.local[:, shown].ravel(),
+            "cumulative": self.cumulative[:, shown].ravel(),
+            "doi": np.repeat(self.investigated_depth, shown.sum()),
+        }
+
+
+def sensitivity(
+    coils: Sequence[Coil], *, conductivity: float = 20.0, engine: str = "maxwell"
+) -> Sensitivity:
+    """Depth sensitivity over uniform ground of `conductivity` mS/m."""
+    require_positive("The conductivity", conductivity)
+    if not coils:
+        raise InputError("Name at least one coil, or choose an instrument.")
+    spacings = [coil.spacing for coil in coils]
+    deepest = 100 * max(coil.spacing + coil.height for coil in coils)
+    bases = np.geomspace(min(spacings) / 100, deepest, 300)
+    thickness = np.diff(bases, prepend=0.0)
+    ground = np.full((1, len(bases) + 1), conductivity)
+    jacobian = make_engine(engine, coils).derivatives(ground, thickness[None], False)[1].imag
+    cumulative = _cumulative(jacobian)
+    local = (jacobian / np.abs(jacobian).sum(axis=2, keepdims=True))[0, :, :-1] / thickness
+    depths = _crossing(cumulative, bases)[0]
+    for coil, depth in zip(coils, depths, strict=True):
+        note(f"{coil.name}: depth of investigation {depth:.2f} m.")
+    return Sensitivity(tuple(coils), bases, local, cumulative[0], depths)
+
+
+def investigated_depth(
+    engine: Engine, conductivity: Floats, thickness: Floats
+) -> tuple[Complexes, Floats]:
+    """The response of models, and each coil's depth of investigation in them, in m."""
+    bottom = float(thickness.sum())
+    reach = max(3 * (coil.spacing + coil.height) for coil in engine.coils)
+    # The half-space is cut into layers, each half as deep again, to see how far down it matters.
+    extra = int(np.ceil(np.log(max(reach / bottom, 1.0)) / np.log(1.5)))
+    bases = np.append(np.cumsum(thickness), bottom * 1.5 ** np.arange(1, extra + 1))
+    extended = np.pad(conductivity, ((0, 0), (0, extra)), mode="edge")
+    response, jacobian = engine.derivatives(extended, np.diff(bases, prepend=0.0)[None], False)
+    return response, _crossing(_cumulative(jacobian.imag), bases)
+
+
+def _cumulative(jacobian: Floats) -> Floats:
+    """Of the sizes, since a sensitivity can change sign in conductive ground."""
+    running = np.cumsum(np.abs(jacobian), axis=2)
+    return running[:, :, :-1] / running[:, :, -1:]
+
+
+def _crossing(cumulative: Floats, bases: Floats) -> Floats:
+    """Each layer adds the part of its thickness that lies above the crossing."""
+    added = np.diff(cumulative, axis=2, prepend=0.0)
+    above = ((SHARE_ABOVE - (cumulative - added)) / np.maximum(added, 1e-30)).clip(0, 1)
+    return above @ np.diff(bases, prepend=0.0)
