@@ -1,0 +1,80 @@
+"""Correlating readings or model layers with point observations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..arrays import Column, Floats
+from ..errors import InputError, require_positive
+from ..log import counted, note, warn
+from ..models import main_fields
+from ..points import Points, require_same_crs
+from ..progress import Progress, unwatched
+from ..spatial.weighting import inverse_distance
+from .probes import within_reach
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """Pearson's `r`, its two-sided `p` and `n` as (observed, fields) arrays, and the values."""
+
+    fields: dict[str, Floats]
+    observed: dict[str, Floats]
+    r: Floats
+    p: Floats
+    n: Floats
+
+    def table(self) -> dict[str, Column]:
+        return {
+            "observation": np.repeat(np.array(list(self.observed), dtype=object), len(self.fields)),
+            "field": np.tile(np.array(list(self.fields), dtype=object), len(self.observed)),
+            "r": self.r.ravel(),
+            "p": self.p.ravel(),
+            "n": self.n.ravel(),
+        }
+
+
+def correlate(
+    points: Points,
+    observations: Points,
+    observed_fields: Sequence[str],
+    *,
+    fields: Sequence[str] = (),
+    logarithmic: Sequence[str] = (),
+    radius: float = 5.0,
+    progress: Progress = unwatched,
+) -> Correlation:
+    """Each of `fields`, interpolated to the observations, against each observed field.
+
+    Those in `logarithmic`, such as hydraulic conductivity, are taken as log10.
+    """
+    require_same_crs(points, observations)
+    require_positive("The radius", radius)
+    names = list(fields) or main_fields(points)
+    if not (observed_fields or logarithmic):
+        raise InputError(f"Choose at least one field of {observations.name} to correlate with.")
+    values = np.column_stack([points.numbers(name) for name in names])
+    values = inverse_distance(points.xy, values, observations.xy, radius, progress=progress)
+    reached = within_reach(observations, points, np.isfinite(values).any(axis=1), radius)
+    values, observations = values[reached], observations.take(reached)
+    observed = {n: observations.numbers(n) for n in observed_fields if n not in logarithmic}
+    for name in logarithmic:
+        own = observations.numbers(name)
+        if low := (own <= 0).sum():
+            warn(f"Left out {counted(low, 'value')} of '{name}' at or below zero.")
+        observed[f"log10({name})"] = np.log10(np.where(own > 0, own, np.nan))
+    r, p, n = np.full((3, len(observed), len(names)), np.nan)
+    for row, column in np.ndindex(r.shape):
+        pair = np.array([list(observed.values())[row], values[:, column]])
+        pair = pair[:, np.isfinite(pair).all(axis=0)]
+        n[row, column] = pair.shape[1]
+        if pair.shape[1] >= 3 and (pair.std(axis=1) > 1e-9 * np.abs(pair).max(axis=1)).all():
+            r[row, column], p[row, column] = stats.pearsonr(*pair)
+    if undefined := np.isnan(r).sum():
+        warn(
+            f"No r for {counted(undefined, 'pair')} with under three points, or without variation."
+        )
+    note("p assumes independent observations; close ones make it look better than it is.")
+    return Correlation(dict(zip(names, values.T, strict=True)), observed, r, p, n)

@@ -1,0 +1,108 @@
+"""Where to probe next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..log import counted, note, warn
+from ..points import Points
+from ..progress import Progress, part, unwatched
+from ..spatial.neighbours import spread_out
+from ..spatial.polygons import Polygon, inside
+from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
+from ..survey.survey import Survey
+from .evidence import Scaling
+
+_CANDIDATES = 1500
+_MOST_PLANNED = 500
+_NOISE = 0.1
+
+
+def plan_probes(
+    survey: Survey,
+    count: int,
+    *,
+    existing: Points | None = None,
+    mask: Sequence[Polygon] = (),
+    progress: Progress = unwatched,
+) -> Points:
+    """Places among the readings, inside `mask`, that tell most about the rest of the site.
+
+    Each is the one that most reduces the map's expected variance, if thickness depends on the
+    readings and on position. So they cover both, and avoid what `existing` probes already tell.
+    The fields are `name`, in walking order; `priority`, 1 for the most useful; and the readings.
+    """
+    if not 0 < count <= _MOST_PLANNED:
+        raise InputError(f"Plan 1 to {_MOST_PLANNED} probes, not {count}.")
+    radius = search_radius(survey)
+    filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.4))
+    filled = filled.take(np.isfinite(filled.eca).any(axis=1))
+    if mask:
+        filled = filled.take(inside(mask, filled.points.xy))
+    distinct = np.sort(np.unique(filled.points.xy.round(3), axis=0, return_index=True)[1])
+    if len(distinct) < count:
+        where = " inside the mask. Check the mask and its CRS" if mask else ". Plan fewer"
+        raise InputError(f"{survey.name} has only {counted(len(distinct), 'position')}{where}.")
+    candidates = filled.take(distinct[spread_out(filled.points.xy[distinct], _CANDIDATES)])
+    xy, eca = candidates.points.xy, candidates.eca
+    if existing is not None:
+        there = readings_at(survey, existing, radius, progress=part(progress, 0.4, 0.5))
+        near = np.flatnonzero(np.isfinite(there.eca).any(axis=1))
+        if len(near) < len(there):
+            warn(
+                f"Left out {counted(len(there) - len(near), 'existing probe')} far from any "
+                "reading."
+            )
+        near = near[spread_out(there.points.xy[near], _CANDIDATES)] if len(near) else near
+        xy, eca = np.vstack([xy, there.points.xy[near]]), np.vstack([eca, there.eca[near]])
+    covariance = _prior(xy, Scaling.of(filled.eca).apply(eca), len(candidates))
+    chosen = candidates.take(_choose(covariance, len(candidates), count, part(progress, 0.5, 1)))
+    route = _route(chosen.points.xy)
+    names = np.array(
+        [f"P{number:0{len(str(count))}}" for number in range(1, count + 1)], dtype=object
+    )
+    fields = {"name": names, "priority": route + 1}
+    fields |= {
+        coil.name: column for coil, column in zip(chosen.coils, chosen.eca[route].T, strict=True)
+    }
+    note(f"Planned {counted(count, 'probe')} among {counted(len(candidates), 'place')}.")
+    x, y = chosen.points.xy[route].T
+    return Points(x, y, fields, survey.points.crs, "planned probes")
+
+
+def _prior(xy: Floats, readings: Floats, candidates: int) -> Floats:
+    """A level, a linear and a curved dependence on the readings, and a field over the ground."""
+    # The most extreme readings are often metal, where a probe would mislead.
+    readings = readings.clip(*np.percentile(readings[:candidates], [1, 99], axis=0))
+    channels = readings.shape[1]
+    distance = cdist(xy, xy) / max(np.hypot(*np.ptp(xy[:candidates], axis=0)) / 10, 1e-6)
+    curved = np.exp(-cdist(readings, readings, "sqeuclidean") / (2 * channels))
+    return 4 + readings @ readings.T / channels + curved / 2 + (1 + distance) * np.exp(-distance)
+
+
+def _choose(covariance: Floats, candidates: int, count: int, progress: Progress) -> Integers:
+    """Points past the candidates are probed already."""
+    old = slice(candidates, None)
+    known = covariance[old, old] + _NOISE * np.eye(len(covariance) - candidates)
+    across = covariance[old, :candidates]
+    left = covariance[:candidates, :candidates] - across.T @ np.linalg.solve(known, across)
+    chosen: list[int] = []
+    for index in range(count):
+        progress(index / count)
+        gain = np.einsum("ij,ij->j", left, left) / (left.diagonal() + _NOISE)
+        gain[chosen] = -1
+        chosen.append(best := int(np.argmax(gain)))
+        left -= np.outer(left[best], left[best] / (left[best, best] + _NOISE))
+    return np.array(chosen)
+
+
+def _route(xy: Floats) -> Integers:
+    """From the westernmost, always on to the nearest."""
+    distance, route = cdist(xy, xy), [int(np.argmin(xy[:, 0]))]
+    while len(route) < len(xy):
+        distance[:, route[-1]] = np.inf
+        route.append(int(np.argmin(distance[route[-1]])))
+    return np.array(route)

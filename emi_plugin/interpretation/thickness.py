@@ -1,0 +1,218 @@
+"""Thickness at every reading, with a 90% interval: the best that the readings and probes allow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Booleans, Floats, Integers, ratio, scatter
+from ..errors import InputError, require_choice
+from ..log import counted, note, warn
+from ..points import Points
+from ..progress import Progress, part, unwatched
+from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
+from ..survey.survey import Survey
+from .evidence import Evidence, Scaling
+from .methods import METHODS, Combined, Estimate, Training, applicable, fit_method
+from .probes import depth_field, marked_minimum, with_depths, within_reach
+from .unprobed import estimate_unprobed
+from .validation import Validation, validate
+
+FEWEST_PROBES = 5
+MOST_PROBES = 5000
+UNPROBED = "unprobed"
+_DRAWS = 640
+# A reading this share of the probes' range beyond them is an extrapolation.
+_MARGIN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Thickness:
+    """Thickness at each reading of a survey.
+
+    Attributes
+    ----------
+    evidence
+        The readings, with each one's missing channels filled in from the other passes.
+    estimate
+        `value`, `low` and `high` in m.
+    extrapolated
+        Where the readings are unlike those at any probe or, without probes, fit poorly.
+    method
+        The name of the one used; `unprobed` without probes.
+    conductivity
+        Of the two layers over the whole site, in mS/m.
+    doubt
+        A warning if the readings carry no signal, or resolve no boundary; else empty.
+    errors
+        Takes rows, and gives (draws, rows) of possible errors, with their spatial correlation.
+    training, validation
+        The probes that were used, and each method's results on those left out; or None.
+    """
+
+    evidence: Evidence
+    estimate: Estimate
+    extrapolated: Booleans
+    method: str
+    conductivity: Floats
+    doubt: str
+    errors: Callable[[Integers], Floats]
+    training: Training | None = None
+    validation: Validation | None = None
+
+    def to_points(self) -> Points:
+        fields = dict(
+            zip(("thickness", "thickness_lo", "thickness_hi"), self.estimate, strict=True)
+        )
+        return self.evidence.survey.to_points().adding(
+            fields | {"extrapolated": self.extrapolated * 1}
+        )
+
+
+def estimate_thickness(
+    survey: Survey,
+    probes: Points | None = None,
+    *,
+    probe_field: str | None = None,
+    minimum_field: str | None = None,
+    method: str = "auto",
+    progress: Progress = unwatched,
+) -> Thickness:
+    """With probes, by the `method` named or chosen by cross-validation; else by physics alone.
+
+    `minimum_field` marks the probes that did not reach the base.
+    """
+    require_choice("The method", method, ("auto", *METHODS))
+    radius = search_radius(survey)
+    survey = _with_usable_channels(survey)
+    filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.1))
+    evidence = Evidence(filled, Scaling.of(filled.eca), part(progress, 0.7, 1))
+    if partial := np.isnan(filled.eca).any(axis=1).sum():
+        warn(
+            f"{counted(partial, 'reading')} lack a channel that no other has within {radius:.3g} m."
+        )
+    training = None
+    if probes is not None:
+        watched = part(progress, 0.1, 0.1)
+        training = _training(
+            survey, evidence.scaling, probes, probe_field, minimum_field, radius, watched
+        )
+    if training is not None:
+        return _with_probes(evidence, training, method, part(progress, 0.1, 0.7))
+    if method != "auto":
+        raise InputError(
+            f"The method '{method}' needs {FEWEST_PROBES} probes or more. Choose auto."
+        )
+    note("Used: two layers with slowly varying conductivities, as there are no probes to fit.")
+    result = estimate_unprobed(evidence, part(progress, 0.1, 1))
+
+    def errors(rows: Integers) -> Floats:
+        return result.draws[:, rows] - result.estimate.value[rows]
+
+    return Thickness(
+        evidence,
+        result.estimate,
+        result.doubtful,
+        UNPROBED,
+        result.conductivity,
+        result.doubt,
+        errors,
+    )
+
+
+def _with_usable_channels(survey: Survey) -> Survey:
+    """Without channels that hardly exist, such as those of a moment in the other dipole mode."""
+    counts = np.isfinite(survey.eca).sum(axis=0)
+    if not counts.any():
+        raise InputError(f"{survey.name} has no ECa readings.")
+    usable = counts >= 0.02 * counts.max()
+    for index in np.flatnonzero(~usable):
+        warn(
+            f"Left out {survey.coils[index].name}, which has only "
+            f"{counted(counts[index], 'reading')}."
+        )
+    return survey.only([coil.name for coil, use in zip(survey.coils, usable, strict=True) if use])
+
+
+def _training(
+    survey: Survey,
+    scaling: Scaling,
+    probes: Points,
+    field: str | None,
+    minimum_field: str | None,
+    radius: float,
+    progress: Progress,
+) -> Training | None:
+    field = depth_field(probes, field)
+    probes = with_depths(probes, field)
+    there = readings_at(survey, probes, radius, progress=progress)
+    there = there.take(
+        within_reach(probes, survey.points, np.isfinite(there.eca).any(axis=1), radius)
+    )
+    minimum = marked_minimum(there.points, minimum_field)
+    if len(there) > MOST_PROBES:
+        raise InputError(
+            f"{probes.name} has {len(there):,} probes, and the limit is {MOST_PROBES:,}. "
+            "Select a random part of them."
+        )
+    if (~minimum).sum() < FEWEST_PROBES:
+        warn(
+            f"Only {counted((~minimum).sum(), 'probe')} reached the base near the readings, and a "
+            f"fit needs {FEWEST_PROBES}. The probes are not used."
+        )
+        return None
+    note(
+        f"Using {counted(len(there), 'probe')} from '{field}', {minimum.sum()} of them as a "
+        "minimum."
+    )
+    if len(there) < 8:
+        warn("With fewer than 8 probes, the map and its intervals are rough.")
+    evidence = Evidence(there, scaling, progress)
+    return Training(evidence, np.arange(len(there)), there.points.numbers(field), minimum)
+
+
+def _with_probes(
+    evidence: Evidence, training: Training, method: str, progress: Progress
+) -> Thickness:
+    if method != "auto" and method not in applicable(training):
+        raise InputError(f"There are too few probes or channels for '{method}'. Choose auto.")
+    validation = validate(training, part(progress, 0, 0.9))
+    for name in validation.held_out["random"]:
+        score = validation.scores(name)
+        note(
+            f"{METHODS[name]}: {score['mae']:.2f} m off at held-out probes, NMAD "
+            f"{score['nmad']:.1f}%."
+        )
+    method = validation.best() if method == "auto" else method
+    note(f"Used: {METHODS[method]}.")
+    combined = Combined(training, part(progress, 0.9, 1))
+    doubt = ""
+    if combined.process.signal < 0.5 and method in ("combined", "mean"):
+        doubt = (
+            "The readings carry little or no signal about these probes, so the map falls back "
+            "towards the mean of the probes."
+        )
+        warn(doubt)
+    known = np.isfinite(evidence.survey.eca).any(axis=1)
+    predict = combined if method == "combined" else fit_method(method, training)
+    estimate = Estimate(*(scatter(array, known) for array in predict(evidence, known)))
+    at_probes = training.evidence.standard
+    margin = _MARGIN * np.ptp(at_probes, axis=0)
+    beyond = (evidence.standard < at_probes.min(axis=0) - margin) | (
+        evidence.standard > at_probes.max(axis=0) + margin
+    )
+    extrapolated = (beyond | np.isnan(evidence.survey.eca)).any(axis=1)
+    note(f"{extrapolated.mean():.0%} of the readings lie beyond the range of those at the probes.")
+    # Only the combined method knows how errors correlate; another borrows that, at its own size.
+    size = np.nan_to_num(
+        ratio(validation.scores(method)["mae"], validation.scores("combined")["mae"])
+    )
+
+    def errors(rows: Integers) -> Floats:
+        draws = combined.draw(evidence, rows, _DRAWS)
+        return size * (draws - draws.mean(axis=0))
+
+    conductivity = combined.layers.conductivity
+    return Thickness(
+        evidence, estimate, extrapolated, method, conductivity, doubt, errors, training, validation
+    )
