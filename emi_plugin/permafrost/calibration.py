@@ -1,0 +1,249 @@
+"""Fitting a soil to temperatures, resistivities or ECa, and seeing how unique the fit is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from ..arrays import Column, Floats, Integers, root_mean_square
+from ..errors import InputError, require_choice
+from ..inversion.solver import Quadratic, solve
+from ..log import counted, note, warn
+from ..progress import Progress, part, unwatched
+from .experiment import Experiment
+from .series import Series
+from .soil import FITTABLE, Soil
+
+THERMAL = ("alpha", "beta", "porosity", "grain_conductivity")
+_MOST_STARTS = 40
+_ITERATIONS = 30
+# In the logarithm of a parameter: small, yet well above the solver's own noise.
+_DIFFERENCE = 0.01
+# A run fits as well as the best if its RMS misfit is within this share.
+EQUIVALENT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalFit:
+    """A soil's results over one period, by kind of data.
+
+    `predicted` is laid out as the experiment's data; `rmse` is in °C or in natural logarithms;
+    `without_latent_heat` is the RMSE of the same soil if freezing released no heat.
+    """
+
+    experiment: Experiment
+    temperatures: Series
+    predicted: dict[str, Floats]
+    rmse: dict[str, float]
+    without_latent_heat: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class ThermalCalibration:
+    """The best soil, and how well the data fix it.
+
+    Attributes
+    ----------
+    runs, misfits
+        The soil that each start ended at, and its scaled RMS misfit.
+    intervals
+        For each free parameter, the linearised 95% interval around the best.
+    sensitivities
+        Composite scaled sensitivities (Hill 1998), of fixed parameters too.
+    correlation
+        Between the free parameters' errors.
+    """
+
+    soil: Soil
+    free: tuple[str, ...]
+    runs: list[Soil]
+    misfits: Floats
+    intervals: dict[str, tuple[float, float]]
+    sensitivities: dict[str, float]
+    correlation: Floats
+    fit: ThermalFit
+    validation: ThermalFit | None
+
+    def spread(self, name: str) -> tuple[float, float]:
+        """The range of a parameter over the runs that fit about as well as the best."""
+        good = self.misfits <= (1 + EQUIVALENT) * self.misfits.min() + 1e-3
+        values = np.array([getattr(run, name) for run in self.runs])[good]
+        return float(values.min()), float(values.max())
+
+    def table(self) -> dict[str, Column]:
+        """A row for each parameter; the interval and spread are empty for a fixed one."""
+        rows = [
+            (getattr(self.soil, name), sensitivity)
+            + ((*self.intervals[name], *self.spread(name)) if name in self.free else (np.nan,) * 4)
+            for name, sensitivity in self.sensitivities.items()
+        ]
+        titles = ("value", "sensitivity", "interval_lo", "interval_hi", "spread_lo", "spread_hi")
+        names = np.array(list(self.sensitivities), dtype=object)
+        return {"parameter": names, **dict(zip(titles, np.transpose(rows), strict=True))}
+
+
+def calibrate_thermal(
+    experiment: Experiment,
+    soil: Soil,
+    *,
+    free: Sequence[str] = THERMAL,
+    starts: int = 4,
+    scheme: str = "spread",
+    validation: Experiment | None = None,
+    progress: Progress = unwatched,
+) -> ThermalCalibration:
+    """Bounded least squares for the `free` parameters; the others keep their values in `soil`.
+
+    The first start is `soil`, and the others are `spread` over the bounds. In the thesis's `4+1`
+    scheme all start from `soil`, each with the grains' heat capacity fixed at another value.
+    """
+    require_choice("The scheme of starts", scheme, ("spread", "4+1"))
+    if not 0 < starts <= _MOST_STARTS:
+        raise InputError(f"Choose 1 to {_MOST_STARTS} starts.")
+    if {"thaw_alpha", "thaw_beta"} & set(free):
+        soil = replace(soil, thaw_alpha=soil.curve(True)[0], thaw_beta=soil.curve(True)[1])
+    relevant = _relevant(soil, experiment)
+    names = tuple(
+        name for name in dict.fromkeys(free) if (name, scheme) != ("grain_capacity", "4+1")
+    )
+    if not names:
+        raise InputError("Choose at least one parameter to fit.")
+    for name in names:
+        require_choice("With these data and this mixing rule, a free parameter", name, relevant)
+    first = np.log([getattr(soil, name) for name in names])
+    lower, upper = np.log([FITTABLE[name] for name in names]).T
+    lower, upper = np.minimum(lower, first), np.maximum(upper, first)
+    bases, start = [soil] * starts, np.tile(first, (starts, 1))
+    if scheme == "4+1":
+        bases = [
+            replace(soil, grain_capacity=c)
+            for c in np.linspace(*FITTABLE["grain_capacity"], starts)
+        ]
+    else:
+        shares = stats.qmc.Halton(len(names), seed=1).random(starts - 1)
+        start[1:] = lower + (upper - lower) * (0.15 + 0.7 * shares)
+    done = [0.0]
+
+    def iterated(fraction: float) -> None:
+        done[0] = 0.9 * (1 - (1 - fraction) ** 2)
+
+    def objective(parameters: Floats, rows: Integers) -> Quadratic:
+        soils = [_with(bases[row], names, own) for row, own in zip(rows, parameters, strict=True)]
+        return Quadratic.of(*_linearise(experiment, soils, names, lambda _: progress(done[0])))
+
+    found, state = solve(
+        objective,
+        start,
+        lower,
+        upper,
+        iterations=_ITERATIONS,
+        tolerance=2e-4,
+        damping=1e-2,
+        progress=iterated,
+    )
+    runs = [_with(base, names, own) for base, own in zip(bases, found, strict=True)]
+    best = int(np.argmin(state.cost))
+    residual, jacobian = (
+        array[0]
+        for array in _linearise(experiment, [runs[best]], relevant, part(progress, 0.9, 0.95))
+    )
+    covariance = _covariance(
+        experiment, residual, jacobian[:, [relevant.index(name) for name in names]]
+    )
+    deviation = np.sqrt(covariance.diagonal())
+    ends = np.exp(np.clip(found[best] + 1.96 * np.outer([-1, 1], deviation), lower, upper))
+    for name in np.array(names)[(found[best] <= lower + 1e-6) | (found[best] >= upper - 1e-6)]:
+        warn(
+            f"{name} ended on a bound, {getattr(runs[best], name):.3g}: the data do not fix it, "
+            "or the model lacks something."
+        )
+    result = ThermalCalibration(
+        runs[best],
+        names,
+        runs,
+        np.sqrt(state.cost / len(experiment.data)),
+        {name: (float(low), float(high)) for name, low, high in zip(names, *ends, strict=True)},
+        dict(
+            zip(
+                relevant,
+                np.sqrt((jacobian**2).sum(axis=0) / len(experiment.data)).tolist(),
+                strict=True,
+            )
+        ),
+        covariance / np.outer(deviation, deviation),
+        evaluate(experiment, runs[best], part(progress, 0.95, 0.97)),
+        evaluate(validation, runs[best], part(progress, 0.97, 1)) if validation else None,
+    )
+    values = ", ".join(f"{name} {getattr(result.soil, name):.4g}" for name in names)
+    note(f"The best of {counted(starts, 'start')}: {values}.")
+    for period, fit in (("Calibration", result.fit), ("Validation", result.validation)):
+        for kind, rmse in fit.rmse.items() if fit else ():
+            note(
+                f"{period} RMSE of {kind}: "
+                f"{rmse:.3f}{' °C' if kind == 'temperature' else ' in ln'}."
+            )
+    return result
+
+
+def evaluate(experiment: Experiment, soil: Soil, progress: Progress = unwatched) -> ThermalFit:
+    predicted = experiment.predict([soil, replace(soil, latent_heat=0.0)], progress)
+    own, dry = (
+        {
+            kind: float(root_mean_square(predicted[kind][row] - s.values))
+            for kind, s in experiment.data.items()
+        }
+        for row in (0, 1)
+    )
+    temperatures = replace(experiment.borehole, values=predicted.pop("borehole")[0])
+    return ThermalFit(
+        experiment, temperatures, {kind: v[0] for kind, v in predicted.items()}, own, dry
+    )
+
+
+def _relevant(soil: Soil, experiment: Experiment) -> list[str]:
+    names = [*THERMAL, "grain_capacity"]
+    names += [name for name in ("thaw_alpha", "thaw_beta") if getattr(soil, name)]
+    if set(experiment.data) != {"temperature"}:
+        names.append("water_resistivity")
+        archie = soil.mixing == "archie"
+        names += (
+            ["cementation", "saturation_exponent"]
+            if archie
+            else ["ice_resistivity", "grain_resistivity"]
+        )
+    return names
+
+
+def _with(soil: Soil, names: Sequence[str], logarithms: Floats) -> Soil:
+    return replace(soil, **dict(zip(names, np.exp(logarithms).tolist(), strict=True)))
+
+
+def _linearise(
+    experiment: Experiment, soils: Sequence[Soil], names: Sequence[str], progress: Progress
+) -> tuple[Floats, Floats]:
+    """Residuals, and their derivatives by the parameters' logarithms, from one batch."""
+    # Downwards, so that a porosity on its bound stays possible.
+    shifts = np.vstack([np.zeros(len(names)), -_DIFFERENCE * np.eye(len(names))])
+    batch = [
+        _with(soil, names, np.log([getattr(soil, name) for name in names]) + shift)
+        for soil in soils
+        for shift in shifts
+    ]
+    residuals = experiment.residuals(experiment.predict(batch, progress))
+    residuals = residuals.reshape(len(soils), len(shifts), -1)
+    return residuals[:, 0], (residuals[:, :1] - residuals[:, 1:]).transpose(0, 2, 1) / _DIFFERENCE
+
+
+def _covariance(experiment: Experiment, residual: Floats, jacobian: Floats) -> Floats:
+    """Of the logarithms. One day's misfit is much like the last, so the data count for fewer."""
+    rows = np.concatenate(
+        [np.nonzero(np.isfinite(s.values)) for s in experiment.data.values()], axis=1
+    )
+    # Within each kind the residuals run day by day; sorted by column they run through time.
+    in_time = residual[np.argsort(rows[1], kind="stable")]
+    memory = np.clip(in_time[1:] @ in_time[:-1] / max(in_time @ in_time, 1e-300), 0, 0.999)
+    independent = max(len(residual) * (1 - memory) / (1 + memory) - jacobian.shape[1], 1)
+    normal = jacobian.T @ jacobian
+    normal += 1e-12 * (np.trace(normal) + 1) * np.eye(len(normal))
+    return np.linalg.inv(normal) * max(residual @ residual, 1e-300) / independent

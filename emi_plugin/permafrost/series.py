@@ -1,0 +1,154 @@
+"""Time series from loggers: boreholes, surface sensors, and time-lapse resistivity or EMI."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..files import csv_text
+from ..log import counted, note, warn
+from ..spatial.neighbours import group_means
+from ..tables.table import Table, column_unit, read_table
+from ..tables.times import format_date, has_clock, is_date, parse_date, parse_dates
+
+# Days. Ground near the surface forgets about this much weather.
+LONGEST_GAP = 5.0
+_DEPTH = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?)\s*[\[(]?\s*(cm|mm|m)?(?![a-z\d])", re.IGNORECASE)
+_PER_METRE = {"cm": 100, "mm": 1000}
+
+# A date such as "2012-09-01", days since 1970, or None for no limit.
+Moment = str | float | None
+
+
+def as_day(moment: Moment) -> float | None:
+    return parse_date(moment, "The period") if isinstance(moment, str) else moment
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`values` is (days, columns), with NaN for gaps. `days` rise, and count from 1970."""
+
+    name: str
+    days: Floats
+    columns: tuple[str, ...]
+    values: Floats
+    time_column: str = "date"
+
+    def between(self, start: Moment, end: Moment) -> "Series":
+        """An `end` without a time of day includes that day."""
+        start, end = as_day(start), as_day(end)
+        last = np.inf if end is None else end + (1 - 1e-9 if end % 1 == 0 else 0)
+        rows = (self.days >= (-np.inf if start is None else start)) & (self.days <= last)
+        if rows.sum() < 2:
+            raise InputError(
+                f"{self.name} has under two rows in that period. It runs from "
+                f"{format_date(self.days[0])} to {format_date(self.days[-1])}."
+            )
+        return replace(self, days=self.days[rows], values=self.values[rows])
+
+    def column(self, name: str) -> int:
+        known = [column.lower() for column in self.columns]
+        if name.lower() not in known:
+            raise InputError(
+                f"{self.name} has no column '{name}', only: {', '.join(self.columns)}."
+            )
+        return known.index(name.lower())
+
+    def depths(self) -> Floats:
+        """In m, from names such as `0.4`, `T_40cm` or `-0.4 m`; NaN for a name without one."""
+        depths = np.full(len(self.columns), np.nan)
+        for index, column in enumerate(self.columns):
+            found = _DEPTH.findall(column)
+            with_unit = [entry for entry in found if entry[1]]
+            # In T1 or Sensor 2 the number is no depth.
+            bare = re.fullmatch(
+                r"(\w*_|[dz]\s*)?-?[\d.,]+\s*([\[(].*)?|\D*\d+[.,]\d+\D*", column, re.I
+            )
+            if len(with_unit) == 1 or (len(found) == 1 and bare):
+                number, unit = (with_unit or found)[0]
+                depths[index] = float(number.replace(",", ".")) / _PER_METRE.get(unit.lower(), 1)
+        return depths
+
+    def filled(self, column: int, longest_gap: float = LONGEST_GAP) -> Floats:
+        """A column with its short gaps interpolated. A long one is refused."""
+        values = self.values[:, column]
+        known = np.isfinite(values)
+        usual = float(np.median(np.diff(self.days)))
+        edges = np.r_[self.days[0] - usual, self.days[known], self.days[-1] + usual]
+        missing = np.diff(edges) - usual
+        where = f"{self.name}, column '{self.columns[column]}'"
+        if missing.max() > max(longest_gap, usual / 2) + 1e-6 or not known.any():
+            gap = int(np.argmax(missing))
+            raise InputError(
+                f"{where}, has no values from {format_date(edges[gap] + usual)} to "
+                f"{format_date(edges[gap + 1] - usual)}, and gaps over {longest_gap:g} days are "
+                "not filled. Choose a period without it, or allow longer gaps."
+            )
+        if gaps := (missing > usual / 2).sum():
+            count = counted(np.round(missing[missing > usual / 2] / usual).sum(), "missing value")
+            warn(f"{where}: interpolated over {count} in {counted(gaps, 'gap')}.")
+        return np.interp(self.days, self.days[known], values[known])
+
+    def to_csv(self) -> str:
+        stamps = [format_date(day, with_time=True) for day in self.days]
+        columns = dict(zip(self.columns, self.values.round(6).T, strict=True))
+        return csv_text({self.time_column: stamps, **columns})
+
+
+def read_series(
+    path: str | Path, *, date_order: str = "auto", encoding: str | None = None
+) -> Series:
+    """A table with a column of dates, or of dates and one of times. Text columns are left out."""
+    table = read_table(path, encoding=encoding)
+    if not table.has_header:
+        raise InputError(f"{table.name} has no header. Name its columns: date, then each sensor.")
+    stamps, used = _stamps(table)
+    days = parse_dates(stamps, table.where(used[0]), table.locate, date_order)
+    columns = {}
+    for name in (name for name in table.columns if name not in used):
+        sample = table.sample(name)
+        if sample and not any(re.search(r"\d", cell) for cell in sample):
+            note(f"{table.where(name)} holds text, and is left out.")
+        else:
+            columns[name] = _in_celsius(table, name)
+    if not columns:
+        raise InputError(f"{table.name} has dates, but no column of numbers.")
+    dated = np.isfinite(days)
+    if not dated.all():
+        warn(f"{table.name}: left out {counted((~dated).sum(), 'row')} without a date.")
+    days, groups = np.unique(days[dated], return_inverse=True)
+    if repeats := dated.sum() - len(days):
+        warn(f"{table.name}: averaged {counted(repeats, 'row')} into others of the same time.")
+    if len(days) < 2:
+        raise InputError(f"{table.name} needs two or more rows with different dates.")
+    values = group_means(groups, np.column_stack(list(columns.values()))[dated])
+    return Series(table.name, days, tuple(columns), values, used[0])
+
+
+def _stamps(table: Table) -> tuple[list[str], list[str]]:
+    """Each row's date and time as text, and the columns that they come from."""
+    samples = {name: table.sample(name)[:5] for name in table.columns}
+    dated = [name for name, cells in samples.items() if any(map(is_date, cells))]
+    date = dated[0] if dated else table.find("date", "datetime", "timestamp", "time", "day")
+    if date is None:
+        raise InputError(f"{table.name} has no column of dates, such as 2024-01-31 12:00.")
+    clocks = [name for name, cells in samples.items() if any(map(has_clock, cells))]
+    if date in clocks or not clocks:
+        return table.cells(date), [date]
+    pairs = zip(table.cells(date), table.cells(clocks[0]), strict=True)
+    return [f"{day} {time}" for day, time in pairs], [date, clocks[0]]
+
+
+def _in_celsius(table: Table, name: str) -> Floats:
+    values = table.numbers(name)
+    codes = np.isin(values, (-999, -999.9, -9999, -99999, -6999, -7999, -99.9, -99.99))
+    if codes.any():
+        warn(f"{table.where(name)}: took {counted(codes.sum(), 'value')} such as -999 as missing.")
+    values[codes] = np.nan
+    if "°f" in name.lower() or column_unit(name) in ("f", "degf", "k"):
+        note(f"{table.where(name)}: converted to °C.")
+        return values - 273.15 if column_unit(name) == "k" else (values - 32) / 1.8
+    return values
