@@ -1,0 +1,114 @@
+"""The public Python API. Whatever is not listed here may change between releases."""
+
+from .errors import Cancelled, InputError
+from .geodata import (
+    from_geodataframe,
+    polygons_from_geodataframe,
+    raster_sampler,
+    to_geodataframe,
+    write_geotiff,
+)
+from .interpretation.boundaries import detect_boundary
+from .interpretation.correlation import correlate
+from .interpretation.mapping import map_thickness
+from .interpretation.petrophysics import (
+    mean_conductivities,
+    saturated_porosity,
+    water_and_ice,
+    water_conductivity,
+)
+from .interpretation.planning import plan_probes
+from .interpretation.regression import regress
+from .inversion.ensemble import invert_ensemble
+from .inversion.model_grid import ModelGrid
+from .inversion.sharp import invert_sharp
+from .inversion.smooth import invert_smooth
+from .models import LayeredModels
+from .permafrost.calibration import calibrate_thermal
+from .permafrost.experiment import Experiment
+from .permafrost.ground import simulate_ground
+from .permafrost.heat import Forcing, simulate_heat
+from .permafrost.series import read_series
+from .permafrost.soil import Soil, fit_freezing_curve
+from .physics.forward import forward_model
+from .physics.resistivity import Electrodes
+from .physics.sensitivity import sensitivity
+from .points import Points
+from .report.permafrost_report import thermal_report
+from .report.section import draw_section
+from .report.thickness_report import thickness_report
+from .spatial.grid import Grid
+from .spatial.gridding import depth_slices, grid_points
+from .spatial.polygons import Polygon
+from .survey.calibration import Calibration, fit_calibration
+from .survey.cleaning import clean_survey
+from .survey.coil import Coil
+from .survey.colocation import colocate
+from .survey.crossovers import crossover_errors
+from .survey.drift import correct_drift
+from .survey.instruments import INSTRUMENTS, Instrument
+from .survey.positions import correct_positions
+from .survey.readers.profiles import emagpy_csv, read_profiles
+from .survey.readers.read import read_points, read_survey
+from .survey.survey import Survey, merge
+from .synthetic import write_example
+
+__all__ = [
+    "INSTRUMENTS",
+    "Calibration",
+    "Cancelled",
+    "Coil",
+    "Electrodes",
+    "Experiment",
+    "Forcing",
+    "Grid",
+    "InputError",
+    "Instrument",
+    "LayeredModels",
+    "ModelGrid",
+    "Points",
+    "Polygon",
+    "Soil",
+    "Survey",
+    "calibrate_thermal",
+    "clean_survey",
+    "colocate",
+    "correct_drift",
+    "correct_positions",
+    "correlate",
+    "crossover_errors",
+    "depth_slices",
+    "detect_boundary",
+    "draw_section",
+    "emagpy_csv",
+    "fit_calibration",
+    "fit_freezing_curve",
+    "forward_model",
+    "from_geodataframe",
+    "grid_points",
+    "invert_ensemble",
+    "invert_sharp",
+    "invert_smooth",
+    "map_thickness",
+    "mean_conductivities",
+    "merge",
+    "plan_probes",
+    "polygons_from_geodataframe",
+    "raster_sampler",
+    "read_points",
+    "read_profiles",
+    "read_series",
+    "read_survey",
+    "regress",
+    "saturated_porosity",
+    "sensitivity",
+    "simulate_ground",
+    "simulate_heat",
+    "thermal_report",
+    "thickness_report",
+    "to_geodataframe",
+    "water_and_ice",
+    "water_conductivity",
+    "write_example",
+    "write_geotiff",
+]

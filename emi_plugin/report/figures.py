@@ -1,0 +1,57 @@
+"""What all figures share. Never pyplot: tools run in worker threads."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Floats
+
+MAIN, SECOND, MUTED = "#1f5f8b", "#d1622b", "#a9a9a9"
+# More points than this only make the file large.
+MOST_POINTS = 6000
+
+
+def plain(text: str) -> str:
+    """Users' text, which matplotlib would otherwise read as mathematics between dollar signs."""
+    return text.replace("$", r"\$")
+
+
+def panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (3.6, 2.8)
+) -> tuple[Figure, list[Any]]:
+    """A figure with `count` axes in rows; `size` is that of each, in inches."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def render(figure: Figure, file_format: str = "png", dpi: int = 130) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format=file_format, dpi=dpi)
+    return stream.getvalue()
+
+
+def usual_range(values: Floats) -> tuple[float, float]:
+    """For a colour scale that a few wild values do not flatten."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [1, 99]) if known.size else (0.0, 1.0)
+    return float(low), float(max(high, low + 0.01 * abs(low) + 1e-6))
+
+
+def as_map(axes: Any) -> None:
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4)
+    axes.tick_params(labelsize=8)
+    axes.set(xlabel="Easting (m)", ylabel="Northing (m)")
+
+
+def against_measured(axes: Any, measured: Floats, predicted: Floats, what: str) -> None:
+    ends = min(measured.min(), predicted.min()), max(measured.max(), predicted.max())
+    axes.plot(ends, ends, color=MUTED, linewidth=1)
+    axes.plot(measured, predicted, "o", color=MAIN, markersize=4 if len(measured) < 300 else 1.5)
+    axes.set(xlabel=f"Measured {plain(what)}", ylabel="Predicted when left out")

@@ -1,0 +1,96 @@
+"""A self-contained HTML page. Everything that goes in is escaped."""
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .. import __version__
+from ..log import Message
+from .figures import render
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60em;
+       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ddd }
+img { max-width: 100% }
+table { border-collapse: collapse; margin: 1em 0 }
+th, td { padding: .25em .7em; text-align: left; border-bottom: 1px solid #e4e4e4 }
+td { font-variant-numeric: tabular-nums }
+tr.chosen { font-weight: 600; background: #eaf3f9 }
+.warning { background: #fdf1e3; border-left: 4px solid #d1622b; padding: .4em .8em }
+.headlines { display: flex; flex-wrap: wrap; gap: 1em; margin: 1em 0 }
+.headlines div { flex: 1 1 10em; background: #eaf3f9; padding: .6em 1em }
+.headlines b { display: block; font-size: 1.5em }
+"""
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._parts = [f"<h1>{self._title}</h1>"]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def warning(self, text: str) -> None:
+        self._parts.append(f'<p class="warning">{escape(text)}</p>')
+
+    def headlines(self, entries: Iterable[tuple[str, str, str]]) -> None:
+        """Boxes of a label, a large figure and a remark."""
+        boxes = (f"<div>{escape(a)}<b>{escape(b)}</b>{escape(c)}</div>" for a, b, c in entries)
+        self._parts.append(f'<div class="headlines">{"".join(boxes)}</div>')
+
+    def messages(self, messages: Iterable[Message]) -> None:
+        items = (
+            f"<li>{'<b>Warning:</b> ' if is_warning else ''}{escape(text)}</li>"
+            for text, is_warning in messages
+        )
+        self._parts.append(f"<ul>{''.join(items)}</ul>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], chosen: int = -1) -> None:
+        lines = ["<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>"]
+        for index, row in enumerate(rows):
+            cells = "".join(f"<td>{escape(str(cell))}</td>" for cell in row)
+            lines.append(
+                f'<tr class="chosen">{cells}</tr>' if index == chosen else f"<tr>{cells}</tr>"
+            )
+        self._parts.append("<table>" + "\n".join(lines) + "</table>")
+
+    def figure(self, figure: Figure, description: str) -> None:
+        data = base64.b64encode(render(figure, dpi=105)).decode()
+        self._parts.append(f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">')
+
+    def settings(self, settings: Mapping[str, Any]) -> None:
+        self.heading("Settings")
+        self.paragraph(
+            f"EMI Toolbox {__version__}. The same inputs and settings give the same result."
+        )
+        shown = [
+            (name, "not set" if value in (None, "") else value) for name, value in settings.items()
+        ]
+        if shown:
+            self.table(("Setting", "Value"), shown)
+
+    def html(self) -> str:
+        head = f'<meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
+        body = "\n".join(self._parts)
+        return (
+            f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+        )
+
+
+def figure_file(figure: Figure, path: str, title: str) -> bytes:
+    """The content of a file with that ending: a page, or a format that matplotlib draws."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix != "html":
+        return render(figure, suffix)
+    page = Page(title)
+    page.figure(figure, title)
+    return page.html().encode()

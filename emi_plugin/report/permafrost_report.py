@@ -1,0 +1,181 @@
+"""The figure of a ground simulation, and the report of a thermal calibration."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm, TwoSlopeNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from ..arrays import Floats, evenly_chosen
+from ..log import Message
+from ..permafrost.calibration import EQUIVALENT, ThermalCalibration, ThermalFit
+from ..permafrost.ground import GroundState
+from ..tables.times import DAY, format_date
+from .figures import MAIN, MUTED, SECOND, panels, plain, usual_range
+from .page import Page
+
+_KINDS = {
+    "temperature": "Temperature (°C)",
+    "resistivity": "ln apparent resistivity (Ωm)",
+    "eca": "ln ECa (mS/m)",
+}
+# A parameter that equally good runs, or its interval, leave open by this factor is not unique.
+_OPEN = 1.5
+
+
+def _dated(axes: Any, days: Floats) -> np.ndarray:
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    return np.round(days * DAY).astype("datetime64[s]")
+
+
+def ground_figure(state: GroundState) -> Figure:
+    rows, daily = evenly_chosen(len(state.temperature), 1500), state.daily
+    figure, axes = panels(4 + (len(daily.columns) > 1), 1, (9, 2.1))
+    around_zero = TwoSlopeNorm(
+        0, min(state.temperature.min(), -0.1), max(state.temperature.max(), 0.1)
+    )
+    for own, (values, label, colours, scale) in zip(
+        axes,
+        (
+            (state.temperature, "Temperature (°C)", "RdBu_r", around_zero),
+            (state.water, "Unfrozen water (m³/m³)", "Blues", None),
+            (state.ice, "Ice (m³/m³)", "Purples", None),
+            (
+                state.conductivity,
+                "Conductivity (mS/m)",
+                "viridis",
+                LogNorm(*usual_range(state.conductivity)),
+            ),
+        ),
+        strict=False,
+    ):
+        dates = _dated(own, daily.days[rows])
+        mesh = own.pcolormesh(
+            dates,
+            state.depths,
+            values[rows].T,
+            cmap=colours,
+            norm=scale,
+            shading="nearest",
+            rasterized=True,
+        )
+        thaw = daily.values[rows, 0]
+        own.plot(dates, np.where(thaw > 0, thaw, np.nan), color=SECOND, label="Thaw depth")
+        own.set(ylabel="Depth (m)", ylim=(state.depths[-1], 0))
+        figure.colorbar(mesh, ax=own, label=label)
+    axes[0].legend(loc="lower right", fontsize=8)
+    for own in axes[4:]:
+        own.semilogy(
+            _dated(own, daily.days),
+            daily.values[:, 1:],
+            label=daily.columns[1:] if len(daily.columns) > 2 else daily.columns[1],
+        )
+        own.set(ylabel="Readings (mS/m or Ωm)", xlim=axes[0].get_xlim())
+        own.legend(fontsize=7, ncol=3)
+    return figure
+
+
+def thermal_report(
+    result: ThermalCalibration,
+    settings: Mapping[str, Any] | None = None,
+    messages: Sequence[Message] = (),
+) -> str:
+    """One self-contained HTML page. `messages` and `settings` are listed at its end."""
+    page = Page(f"Thermal calibration: {result.fit.temperatures.name}")
+    periods = {"Calibration": result.fit} | (
+        {"Validation": result.validation} if result.validation else {}
+    )
+    page.table(
+        ("Period", "Dates", "Data", "RMSE", "RMSE of the same soil without latent heat"),
+        [
+            (
+                period,
+                _dates(fit),
+                _KINDS[kind],
+                f"{rmse:.3f}",
+                f"{fit.without_latent_heat[kind]:.3f}",
+            )
+            for period, fit in periods.items()
+            for kind, rmse in fit.rmse.items()
+        ],
+    )
+    page.heading("Parameters, and whether they are unique")
+    spans = {name: (result.intervals[name], result.spread(name)) for name in result.free}
+    loose = [name for name, both in spans.items() if any(high > _OPEN * low for low, high in both)]
+    if loose:
+        page.warning(
+            f"The data do not fix {', '.join(loose)}: other values fit about as well. Use the set "
+            "as a whole to predict temperatures, and do not read these as the soil's properties."
+        )
+    page.table(
+        ("Parameter", "Best", "95% interval", "Range over equally good runs", "Sensitivity"),
+        [
+            [name, f"{getattr(result.soil, name):.4g}"]
+            + (
+                [f"{low:.3g} to {high:.3g}" for low, high in spans[name]]
+                if name in spans
+                else ["fixed", ""]
+            )
+            + [f"{sensitivity:.3g}"]
+            for name, sensitivity in result.sensitivities.items()
+        ],
+    )
+    page.paragraph(
+        "The interval is linearised around the best run, allows for misfits that persist from day "
+        f"to day, and ends at the bounds. Equally good runs are within {EQUIVALENT:.0%} of its "
+        "misfit. Sensitivity is the composite scaled one: the RMS change in the scaled data for a "
+        "relative change in the parameter. Few starts can miss solutions."
+    )
+    shown = [
+        *result.free,
+        *(["grain_capacity"] if len({r.grain_capacity for r in result.runs}) > 1 else []),
+    ]
+    page.figure(_runs_figure(result, list(dict.fromkeys(shown))), "Where each start ended")
+    if len(result.free) > 1:
+        page.paragraph(
+            "Correlation of the errors. Near 1 or -1, one parameter can stand in for another:"
+        )
+        rows = zip(result.free, result.correlation, strict=True)
+        page.table(("", *result.free), [(name, *(f"{r:+.2f}" for r in row)) for name, row in rows])
+    for period, fit in periods.items():
+        page.heading(f"{period}: {_dates(fit)}")
+        page.paragraph("Dots are measured, and lines simulated.")
+        page.figure(_fit_figure(fit), f"{period}: measured and simulated")
+    if messages:
+        page.heading("Log")
+        page.messages(messages)
+    page.settings(settings or {})
+    return page.html()
+
+
+def _dates(fit: ThermalFit) -> str:
+    return " to ".join(format_date(day) for day in fit.temperatures.days[[0, -1]])
+
+
+def _runs_figure(result: ThermalCalibration, names: list[str]) -> Figure:
+    figure, axes = panels(len(names), 5, (2.4, 2.6))
+    for own, name in zip(axes, names, strict=True):
+        own.plot([getattr(run, name) for run in result.runs], result.misfits, "o", color=MUTED)
+        own.plot(getattr(result.soil, name), result.misfits.min(), "o", color=MAIN)
+        own.set(xlabel=name, ylim=(0, 1.3 * result.misfits.max() + 1e-6))
+        own.locator_params(axis="x", nbins=3)
+    axes[0].set_ylabel("Scaled misfit of each run")
+    return figure
+
+
+def _fit_figure(fit: ThermalFit) -> Figure:
+    figure, axes = panels(len(fit.predicted), 1, (9, 3.8))
+    for own, (kind, predicted) in zip(axes, fit.predicted.items(), strict=True):
+        series = fit.experiment.data[kind]
+        dates = _dated(own, series.days)
+        for column in evenly_chosen(len(series.columns), 10):
+            (line,) = own.plot(
+                dates, predicted[:, column], linewidth=1, label=" " + plain(series.columns[column])
+            )
+            own.plot(dates, series.values[:, column], ".", color=line.get_color(), markersize=2)
+        own.set_ylabel(_KINDS[kind])
+        own.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

@@ -1,0 +1,109 @@
+"""Figures of readings, their errors and their corrections."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import evenly_chosen
+from ..survey.calibration import Calibration
+from ..survey.crossovers import CrossoverErrors
+from ..survey.survey import Survey
+from ..survey.track import Track
+from .figures import MAIN, MOST_POINTS, MUTED, SECOND, as_map, panels, usual_range
+
+_MOST_CHANNELS = 12
+
+
+def before_and_after(before: Survey, after: Survey) -> Figure:
+    """Maps of the channel that changed most, then every channel along the track."""
+    coils = before.coils[:_MOST_CHANNELS]
+    figure, axes = panels(2 + len(coils), 2, (5.2, 3.0))
+    spreads = [
+        np.ptp([usual_range(column) for column in survey.eca.T], axis=1)
+        for survey in (before, after)
+    ]
+    shown = int(np.argmax(np.abs(np.log(spreads[1] / spreads[0]))))
+    for survey, title, colour, map_axes in zip(
+        (before, after), ("Before", "After"), (MUTED, MAIN), axes, strict=False
+    ):
+        rows = evenly_chosen(len(survey), 4 * MOST_POINTS)
+        low, high = usual_range(survey.eca[:, shown])
+        size = float(np.clip(20_000 / len(rows), 2, 30))
+        dots = map_axes.scatter(
+            *survey.points.xy[rows].T,
+            size,
+            survey.eca[rows, shown],
+            vmin=low,
+            vmax=high,
+            linewidths=0,
+            rasterized=True,
+        )
+        figure.colorbar(dots, label="ECa (mS/m)")
+        as_map(map_axes)
+        map_axes.set_title(f"{title}: {before.coils[shown].name}", fontsize=10)
+        track = Track.of(survey)
+        start = 0 if before.time is None else before.time.min()
+        along = (track.clock - start) / 60 if track.timed else _rows_in(before, survey)[track.order]
+        for index, (coil, own) in enumerate(zip(coils, axes[2:], strict=True)):
+            own.plot(
+                along,
+                survey.eca[track.order, index],
+                color=colour,
+                linewidth=0.8,
+                label=title,
+                rasterized=True,
+            )
+            own.set_title(coil.name, fontsize=10)
+            own.set(xlabel="Minutes" if track.timed else "Reading", ylabel="ECa (mS/m)")
+    axes[2].legend(fontsize=8)
+    return figure
+
+
+def _rows_in(before: Survey, survey: Survey) -> np.ndarray:
+    """Where the readings were before some were removed."""
+    if len(survey) == len(before):
+        return np.arange(len(survey))
+    keys = [s.points.x + 1j * s.points.y for s in (before, survey)]
+    order = np.argsort(keys[0], kind="stable")
+    return order[np.searchsorted(keys[0][order], keys[1])]
+
+
+def crossover_figure(errors: CrossoverErrors) -> Figure:
+    """For each coil: the scatter against ECa with the error model, and differences against time."""
+    coils, fields = errors.survey.coils[:_MOST_CHANNELS], errors.crossings.fields
+    figure, axes = panels(2 * len(coils), 2, (4.6, 2.4))
+    timed = errors.survey.time is not None
+    apart = (fields["time_second"] - fields["time_first"]) / (60 if timed else 1)
+    for index, coil in enumerate(coils):
+        left, right = axes[2 * index : 2 * index + 2]
+        mean = np.sort(fields[f"{coil.name}_mean"])
+        left.plot(fields[f"{coil.name}_mean"], fields[f"{coil.name}_spread"], ".", color=MAIN)
+        model = errors.table["floor"][index] + errors.table["share"][index] * np.abs(mean)
+        left.plot(mean, model, color=SECOND)
+        left.set(xlabel="ECa (mS/m)", ylabel="Scatter (mS/m)")
+        left.set_title(f"{coil.name}: {errors.table['percent'][index]:.1f}%", fontsize=10)
+        right.axhline(0, color=MUTED)
+        right.plot(apart, fields[f"{coil.name}_difference"], ".", color=MAIN)
+        right.set(
+            xlabel=f"{'Minutes' if timed else 'Readings'} between the passes",
+            ylabel="Later less earlier (mS/m)",
+        )
+        right.set_title("A trend here is drift", fontsize=10)
+    return figure
+
+
+def calibration_figure(calibration: Calibration, before: Survey, after: Survey) -> Figure:
+    """Each coil's fit; for a saved calibration, the readings before and after."""
+    if not calibration.pairs:
+        return before_and_after(before, after)
+    figure, axes = panels(len(calibration.pairs))
+    for own, (name, (measured, simulated)) in zip(axes, calibration.pairs.items(), strict=True):
+        line = calibration.lines[name]
+        own.plot(simulated, measured, ".", color=MUTED, label="Before")
+        own.plot(simulated, line.slope * measured + line.offset, ".", color=MAIN, label="After")
+        own.plot(np.sort(simulated), np.sort(simulated), color="black", linewidth=0.8, label="1:1")
+        title = f"{name}\nslope {line.slope:.3f}, R² {line.r_squared:.2f}"
+        title += ", poor fit" if line.poor else ""
+        own.set_title(title, fontsize=10, color=SECOND if line.poor else "black")
+        own.set(xlabel="ECa over the profiles (mS/m)", ylabel="Reading (mS/m)")
+    axes[0].legend(fontsize=8)
+    return figure
