@@ -1,0 +1,1 @@
+"""The QGIS side: it reads parameters, converts layers and calls `emi_plugin`. No science."""

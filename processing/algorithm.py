@@ -1,0 +1,112 @@
+"""What every tool has in common. A tool declares its parameters, and runs a `Job`.
+
+A tool imports the science inside `run`: QGIS then starts without it, and loads the plugin
+whichever packages are missing.
+"""
+
+import inspect
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtGui import QIcon
+
+from ..emi_plugin.errors import Cancelled, InputError
+from ..emi_plugin.packages import PACKAGES, missing_message
+from .parameters import Parameter
+
+if TYPE_CHECKING:
+    from .job import Job
+
+RESOURCES = Path(__file__).parents[1] / "resources"
+
+
+def icon(name: str) -> QIcon:
+    return QIcon(str(RESOURCES / "icons" / f"{name}.svg"))
+
+
+class Group(NamedTuple):
+    """Numbered, because the toolbox sorts by name. The id is also the icon's name."""
+
+    id: str
+    label: str
+
+
+START = Group("toolbox", "0 Start here")
+IMPORT = Group("import", "1 Import")
+CORRECT = Group("correct", "2 Correct")
+INVERT = Group("invert", "3 Invert")
+INTERPRET = Group("interpret", "4 Interpret")
+PRESENT = Group("present", "5 Map and export")
+PERMAFROST = Group("permafrost", "6 Permafrost")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """The id is the class's name in lower case, and the help is its docstring."""
+
+    title: ClassVar[str]
+    section: ClassVar[Group]
+
+    def declare(self) -> list[Parameter]:
+        raise NotImplementedError
+
+    def run_job(self, job: "Job") -> None:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.title
+
+    def group(self) -> str:
+        return self.section.label
+
+    def groupId(self) -> str:
+        return self.section.id
+
+    def icon(self) -> QIcon:
+        return icon(self.section.id)
+
+    def tags(self) -> list[str]:
+        return ["emi", "conductivity", "geophysics"]
+
+    def paragraphs(self) -> list[str]:
+        return [
+            " ".join(text.split()) for text in inspect.cleandoc(self.__doc__ or "").split("\n\n")
+        ]
+
+    def shortDescription(self) -> str:
+        return self.paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        paragraphs = [*self.paragraphs(), "Hold the pointer over a setting for its help."]
+        return "\n".join(escape(text, quote=False) for text in paragraphs)
+
+    def createInstance(self) -> "Algorithm":
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self.declare():
+            self.addParameter(parameter)
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        try:
+            from .job import Job
+
+            return Job(self, parameters, context, feedback).run()
+        except InputError as error:
+            message = str(error)
+        except Cancelled:
+            message = "Cancelled. Nothing was written."
+        except MemoryError:
+            message = "There is not enough memory. Use larger cells, or fewer readings."
+        except ModuleNotFoundError as error:
+            package = (error.name or "").partition(".")[0]
+            if package not in PACKAGES:
+                raise
+            message = missing_message(package)
+        raise QgsProcessingException(message)

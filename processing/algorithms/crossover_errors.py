@@ -1,0 +1,64 @@
+from typing import TYPE_CHECKING
+
+from .. import parameters as p
+from .. import shared_parameters as shared
+from ..algorithm import CORRECT, Algorithm
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+class CrossoverErrors(Algorithm):
+    """Finds where a pass crosses itself, and estimates each coil's error from the scatter there.
+
+    The errors go into _sd fields, which the inversions use as weights. A trend with time in the
+    plot shows drift.
+    """
+
+    title = "Estimate errors from crossings"
+    section = CORRECT
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *shared.survey(),
+            p.number(
+                "RADIUS",
+                "Radius around a crossing (m)",
+                "The scatter is that of the readings within it.",
+                2,
+            ),
+            *p.advanced(
+                p.number(
+                    "LEAST_ANGLE",
+                    "Least angle of a crossing (degrees)",
+                    "Lines that meet at less do not count.",
+                    45,
+                )
+            ),
+            p.layer_output(
+                "OUTPUT", "Survey with errors", "With an _sd field for each channel, in mS/m."
+            ),
+            p.layer_output(
+                "CROSSINGS", "Crossings", "The mean, scatter and difference at each.", "default"
+            ),
+            p.table_output(
+                "ERROR_MODEL",
+                "Error of each coil",
+                "As floor + share × ECa, and in percent overall.",
+                "default",
+            ),
+            p.plot_output("PLOT", "Plot of the errors", "Against ECa and against time."),
+        ]
+
+    def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.report.survey_figures import crossover_figure
+        from ...emi_plugin.survey.crossovers import crossover_errors
+
+        result = crossover_errors(
+            job.survey(), progress=job.progress, **job.options("RADIUS", "LEAST_ANGLE")
+        )
+        spread = f"{result.survey.coils[0].name}_spread"
+        job.outputs.survey("OUTPUT", result.survey, "with errors")
+        job.outputs.points("CROSSINGS", result.crossings, f"Crossings: {spread}", spread)
+        job.outputs.table("ERROR_MODEL", result.table, "Error of each coil")
+        job.outputs.figure("PLOT", lambda: crossover_figure(result))

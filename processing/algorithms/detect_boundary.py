@@ -1,0 +1,63 @@
+from typing import TYPE_CHECKING
+
+from .. import parameters as p
+from .. import shared_parameters as shared
+from ..algorithm import INTERPRET, Algorithm
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+class DetectBoundary(Algorithm):
+    """Picks the base of the top layer from smooth models.
+
+    The boundary is where conductivity passes a value, which you give or which is fitted to probes;
+    or where it changes fastest. The first usually does better. Neither gives an interval: 'Map
+    thickness' does.
+    """
+
+    title = "Detect boundary"
+    section = INTERPRET
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            shared.models(),
+            p.choice(
+                "METHOD",
+                "Boundary is at",
+                "An iso-conductivity, or the steepest gradient.",
+                ("isoconductivity", "gradient"),
+            ),
+            p.number(
+                "CONDUCTIVITY",
+                "Conductivity at the boundary (mS/m)",
+                "If empty, it is fitted to the probes. It was 15.5 at Boxford.",
+            ),
+            *shared.probes(),
+            *p.advanced(
+                p.choice(
+                    "DIRECTION",
+                    "Conductivity at the boundary is",
+                    "Falling with depth under peat over gravel; 'auto' follows most of the models.",
+                    ("auto", "falling", "rising"),
+                ),
+                p.choice(
+                    "QUANTITY",
+                    "Work in",
+                    "Resistivity stresses changes in resistive ground.",
+                    ("conductivity", "resistivity"),
+                ),
+            ),
+            p.layer_output("OUTPUT", "Thickness", "The models, with the field thickness in m."),
+        ]
+
+    def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.interpretation.boundaries import detect_boundary
+
+        points = detect_boundary(
+            job.models(),
+            probes=job.optional_points("PROBES"),
+            progress=job.progress,
+            **job.options("METHOD", "CONDUCTIVITY", "PROBE_FIELD", "DIRECTION", "QUANTITY"),
+        )
+        job.outputs.points("OUTPUT", points, "Depth of the boundary", "thickness")

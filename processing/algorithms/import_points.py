@@ -1,0 +1,39 @@
+from typing import TYPE_CHECKING
+
+from .. import parameters as p
+from .. import shared_parameters as shared
+from ..algorithm import IMPORT, Algorithm
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+class ImportPoints(Algorithm):
+    """Reads a table of probes or other point observations into a layer.
+
+    It takes text files and .xlsx sheets with x and y, latitude and longitude, or a distance along a
+    line. A column headed with cm, mm or ft is converted to metres.
+    """
+
+    title = "Import probes or observations"
+    section = IMPORT
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            p.file("INPUT", "Table", "With a row for each point."),
+            *shared.table_file(),
+            *shared.sheet_and_encoding(),
+            p.layer_output("OUTPUT", "Points", "With the table's other columns as fields."),
+        ]
+
+    def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.survey.readers.columns import parse_mapping
+        from ...emi_plugin.survey.readers.read import read_points
+
+        points = read_points(
+            job["INPUT"],
+            columns=parse_mapping(job["COLUMNS"] or ""),
+            projector=job.project,
+            **job.options("SOURCE_CRS", "TARGET_CRS", "SHEET", "ENCODING"),
+        )
+        job.outputs.points("OUTPUT", points, points.name)

@@ -1,0 +1,92 @@
+from typing import TYPE_CHECKING
+
+from ...emi_plugin.survey.instruments import INSTRUMENTS
+from .. import parameters as p
+from .. import shared_parameters as shared
+from ..algorithm import IMPORT, Algorithm
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+class ImportSurvey(Algorithm):
+    """Reads an instrument's file into a survey layer.
+
+    It recognises GF CMD, DUALEM, Geonics .N38 and .R31, GEM-2, EMP-400 and EMagPy files. Any other
+    text table or .xlsx sheet needs the column mapping under Advanced.
+
+    Most files do not say how high or which way up the instrument was carried. If something is
+    missing, the message says what. Import the Hi and Lo passes one after the other.
+    """
+
+    title = "Import survey"
+    section = IMPORT
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            p.file(
+                "INPUT", "Survey file", "As it came from the instrument, or from a spreadsheet."
+            ),
+            p.choice(
+                "INSTRUMENT",
+                "Instrument",
+                "Needed where the file does not tell, as for a CMD with three coils.",
+                ("auto", *INSTRUMENTS),
+            ),
+            p.choice(
+                "ORIENTATION",
+                "Coil orientation",
+                "HCP is CMD Hi, or vertical dipoles. VCP is CMD Lo, or horizontal dipoles.",
+                ("auto", "HCP", "VCP"),
+            ),
+            p.number(
+                "HEIGHT",
+                "Height above the ground (m)",
+                "Of the coils: 0 if dragged, about 1 at the hip.",
+                decimals=3,
+            ),
+            p.choice(
+                "CALIBRATION",
+                "CMD calibration to undo",
+                "The setting on a GF CMD. Inversion needs it undone; 'none' keeps the readings as "
+                "they are.",
+                ("unknown", "F-0m", "F-1m", "none"),
+            ),
+            *shared.table_file(),
+            *p.advanced(
+                p.number(
+                    "FREQUENCY",
+                    "Frequency (Hz)",
+                    "Needed only if neither the file nor the instrument tells.",
+                    decimals=1,
+                ),
+                p.text(
+                    "SPACINGS",
+                    "Coil spacings of your own instrument (m)",
+                    "For one that is not listed, comma-separated, in the order of the file's "
+                    "columns. Give its frequency too.",
+                ),
+            ),
+            *shared.sheet_and_encoding(),
+            p.layer_output(
+                "OUTPUT", "Survey", "A point for each reading, in metres, with ECa in mS/m."
+            ),
+        ]
+
+    def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.survey.instruments import Instrument
+        from ...emi_plugin.survey.readers.columns import parse_mapping
+        from ...emi_plugin.survey.readers.read import read_survey
+
+        own = Instrument("described instrument", tuple(job.numbers("SPACINGS")), (), 0.1)
+        survey = read_survey(
+            job["INPUT"],
+            instrument=own if own.spacings else job.stated("INSTRUMENT"),
+            orientation=job.stated("ORIENTATION"),
+            calibration=None if job["CALIBRATION"] == "unknown" else job["CALIBRATION"],
+            columns=parse_mapping(job["COLUMNS"] or ""),
+            projector=job.project,
+            progress=job.progress,
+            **job.options("HEIGHT", "FREQUENCY", "SOURCE_CRS", "TARGET_CRS", "SHEET", "ENCODING"),
+        )
+        job.outputs.survey("OUTPUT", survey, "imported")

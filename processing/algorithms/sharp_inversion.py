@@ -1,0 +1,90 @@
+from typing import TYPE_CHECKING
+
+from .. import parameters as p
+from .. import shared_parameters as shared
+from ..algorithm import INVERT, Algorithm
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+class SharpInversion(Algorithm):
+    """Fits two or three distinct layers, and their thicknesses, under each reading.
+
+    A thin conductive layer reads much like a thicker, less conductive one, so one sounding alone
+    often leaves the thickness open; the field 'unresolved' says where. Tying neighbours together,
+    or fixing what you know, helps greatly. Co-locate separate passes first.
+    """
+
+    title = "Sharp inversion"
+    section = INVERT
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *shared.survey(),
+            p.integer("LAYERS", "Number of layers", "2 or 3.", 2, least=2),
+            shared.components(),
+            p.choice(
+                "LATERAL",
+                "Tie neighbours together along",
+                "The survey lines; the map; or 'shared', for one conductivity a layer over the "
+                "whole site.",
+                ("none", "lines", "map", "shared"),
+            ),
+            p.text(
+                "LIMITS",
+                "Known values and ranges",
+                "As in: ec_1=10..60; ec_2=7; thickness_2=my_field+-0.1. Other bounds follow the "
+                "data.",
+            ),
+            *p.advanced(
+                *shared.known_depth(),
+                shared.weighting(
+                    "Their _sd fields, or 3% where there are none; their size; or all alike."
+                ),
+                p.choice(
+                    "METHOD",
+                    "Method",
+                    "A table search, then Gauss-Newton from its best models; or either alone. "
+                    "Lateral constraints do not use it.",
+                    ("combined", "search", "gaussnewton"),
+                ),
+                p.integer(
+                    "STARTS",
+                    "Starts",
+                    "From as many ranges of thickness. If empty, 2 for two layers and 8 for three.",
+                ),
+                p.number(
+                    "ACCEPTANCE",
+                    "Misfit of the accepted models (%)",
+                    "The table's models under it give the _spread fields.",
+                    5,
+                ),
+                shared.conductivity_variation(),
+                p.number(
+                    "THICKNESS_VARIATION",
+                    "Expected change of thickness over 10 m (%)",
+                    "For lateral constraints.",
+                    50,
+                ),
+            ),
+            p.layer_output(
+                "OUTPUT",
+                "Sharp models",
+                "ec_1, ec_2 in mS/m and depth_1 in m, each with its _sd; misfit in %.",
+            ),
+        ]
+
+    def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.inversion.limits import parse_limits
+        from ...emi_plugin.inversion.sharp import invert_sharp
+
+        survey = job.survey()
+        models = invert_sharp(
+            survey,
+            limits=parse_limits(job["LIMITS"] or "") | job.known_depth(survey),
+            progress=job.progress,
+            **job.options("LAYERS", "COMPONENTS", "WEIGHTING", "METHOD", "STARTS", "ACCEPTANCE"),
+            **job.options("LATERAL", "CONDUCTIVITY_VARIATION", "THICKNESS_VARIATION"),
+        )
+        job.outputs.points("OUTPUT", models.to_points(), "Sharp models: depth_1", "depth_1")

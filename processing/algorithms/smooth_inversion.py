@@ -1,0 +1,87 @@
+from typing import TYPE_CHECKING
+
+from .. import parameters as p
+from .. import shared_parameters as shared
+from ..algorithm import INVERT, Algorithm
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+
+class SmoothInversion(Algorithm):
+    """Finds conductivity by depth under each reading, as many thin layers that change gradually.
+
+    Use it to see how the ground varies with depth. 'Detect boundary', 'Depth slices' and 'Draw
+    section' take its result. Co-locate separate passes first, and calibrate the readings if you
+    can. Soundings that no model fits are flagged.
+    """
+
+    title = "Smooth inversion"
+    section = INVERT
+
+    def declare(self) -> list[p.Parameter]:
+        return [
+            *shared.survey(),
+            p.text(
+                "DEPTHS",
+                "Bases of the layers (m)",
+                "Comma-separated and increasing. The last layer goes on down.",
+                "0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.8, 2.4, 3",
+            ),
+            p.choice(
+                "ALPHA_RULE",
+                "Choose the smoothing",
+                "Use the fixed value below; the corner of the L-curve; or the smoothest model "
+                "that fits within the errors (discrepancy).",
+                ("fixed", "lcurve", "discrepancy"),
+            ),
+            p.number("ALPHA", "Smoothing α", "Larger is smoother.", 0.07, decimals=6),
+            p.choice(
+                "LATERAL",
+                "Tie neighbours together along",
+                "Steadies noisy soundings: along the survey lines, or across the map.",
+                ("none", "lines", "map"),
+            ),
+            *p.advanced(
+                p.choice(
+                    "NORM",
+                    "Kind of smoothing",
+                    "First differences favour uniform ground; second, steady gradients, and suit "
+                    "soundings at many heights; blocky, a few sharp steps.",
+                    ("first", "second", "blocky"),
+                ),
+                p.flag(
+                    "ALPHA_PER_SOUNDING",
+                    "Choose α for each sounding",
+                    "In place of one for the survey. About ten times slower.",
+                ),
+                shared.weighting(
+                    "Their _sd fields, if the survey has any; their size; or all alike."
+                ),
+                p.choice(
+                    "ENGINE",
+                    "Forward model",
+                    "The full solution, or McNeill's linear model.",
+                    ("maxwell", "linear"),
+                ),
+                shared.conductivity_variation(),
+            ),
+            p.layer_output(
+                "OUTPUT",
+                "Smooth models",
+                "ec_1, ... in mS/m, with misfit in %, and doi, the depth of investigation in m.",
+            ),
+        ]
+
+    def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.inversion.smooth import invert_smooth
+
+        models = invert_smooth(
+            job.survey(),
+            depths=job.numbers("DEPTHS"),
+            alpha=job["ALPHA"] if job["ALPHA_RULE"] == "fixed" else job["ALPHA_RULE"],
+            progress=job.progress,
+            **job.options("ALPHA_PER_SOUNDING", "NORM", "WEIGHTING", "ENGINE"),
+            **job.options("LATERAL", "CONDUCTIVITY_VARIATION"),
+        )
+        job.outputs.points("OUTPUT", models.to_points(), "Smooth models: top layer", "ec_1")

@@ -1,0 +1,70 @@
+"""Names that moved between QGIS 3.22 and 4, each looked up in its newest place first."""
+
+from functools import reduce
+from typing import Any
+
+from qgis import core
+from qgis.PyQt import QtCore, QtGui, QtWidgets
+
+
+def _first(*paths: str, module: Any = core) -> Any:
+    for path in paths:
+        found = reduce(lambda owner, name: getattr(owner, name, None), path.split("."), module)
+        if found is not None:
+            return found
+    raise ImportError(f"This QGIS has none of {', '.join(paths)}.")
+
+
+def _source_type(name: str) -> Any:
+    return _first(f"Qgis.ProcessingSourceType.{name}", f"QgsProcessing.SourceType.Type{name}")
+
+
+POINT_LAYER, LINE_LAYER = _source_type("VectorPoint"), _source_type("VectorLine")
+POLYGON_LAYER, TABLE = _source_type("VectorPolygon"), _source_type("Vector")
+ADVANCED = _first(
+    "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.Flag.FlagAdvanced"
+)
+DOUBLE, INTEGER = (
+    _first(
+        f"Qgis.ProcessingNumberParameterType.{name}", f"QgsProcessingParameterNumber.Type.{name}"
+    )
+    for name in ("Double", "Integer")
+)
+NUMERIC_FIELD, ANY_FIELD = (
+    _first(
+        f"Qgis.ProcessingFieldParameterDataType.{name}",
+        f"QgsProcessingParameterField.DataType.{name}",
+    )
+    for name in ("Numeric", "Any")
+)
+POINT, NO_GEOMETRY = (
+    _first(f"Qgis.WkbType.{name}", f"QgsWkbTypes.Type.{name}") for name in ("Point", "NoGeometry")
+)
+SKIP_VALIDITY_CHECKS = _first(
+    "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
+    "QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks",
+)
+FULL_WKT = _first(
+    "Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED"
+)
+EXACT_COLOURS = _first("Qgis.ShaderInterpolationMethod.Exact", "QgsColorRampShader.Type.Exact")
+QAction = getattr(QtGui, "QAction", None) or QtWidgets.QAction
+
+FIELD_TYPES = {
+    kind: _first(f"QVariant.{old}", f"QMetaType.Type.{new}", module=QtCore)
+    for kind, old, new in (
+        ("float", "Double", "Double"),
+        ("int", "LongLong", "LongLong"),
+        ("bool", "Bool", "Bool"),
+        ("str", "String", "QString"),
+        ("QDate", "Date", "QDate"),
+        ("QTime", "Time", "QTime"),
+        ("QDateTime", "DateTime", "QDateTime"),
+        ("QByteArray", "ByteArray", "QByteArray"),
+    )
+}
+
+
+def is_null(value: Any) -> bool:
+    """QGIS 3 gives a null QVariant for an empty attribute; QGIS 4 gives None."""
+    return value is None or (hasattr(value, "isNull") and value.isNull())

@@ -1,0 +1,42 @@
+"""The synthetic wetland, as temporary layers in the project."""
+
+from typing import Any
+
+from qgis.core import QgsMemoryProviderUtils, QgsProject
+
+from ..emi_plugin.points import Points
+from ..emi_plugin.progress import unwatched
+from ..emi_plugin.synthetic import SyntheticSite
+from .sinks import Features
+from .styles import Style, colour_points, label_points
+
+
+def add_example(iface: Any) -> dict[str, Any]:
+    """The parameters of 'Map thickness' for the layers added."""
+    site, passes = SyntheticSite(), []
+    for orientation in ("HCP", "VCP"):
+        survey = site.survey(orientation)
+        passes.append(_layer(survey.to_points()))
+        colour_points(passes[-1], Style.of(survey.coils[0].name, survey.eca[:, 0]))
+    probes = _layer(site.probes())
+    label_points(probes, "depth")
+    QgsProject.instance().addMapLayers([*passes, probes])
+    canvas = iface.mapCanvas()
+    extent = canvas.mapSettings().layerExtentToOutputExtent(passes[0], passes[0].extent())
+    canvas.setExtent(extent.buffered(extent.width() / 10))
+    canvas.refresh()
+    return {
+        "INPUT": [layer.id() for layer in passes],
+        "PROBES": probes.id(),
+        "PROBE_FIELD": "depth",
+    }
+
+
+def _layer(points: Points) -> Any:
+    features = Features(points.fields, points.xy, points.crs)
+    layer = QgsMemoryProviderUtils.createMemoryLayer(points.name, *features.schema())
+    features.add_to(layer.dataProvider(), points.name, unwatched)
+    layer.updateExtents()
+    # It can be made again at any time, so QGIS need not ask about saving it.
+    layer.setCustomProperty("skipMemoryLayersCheck", 1)
+    return layer

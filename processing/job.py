@@ -1,0 +1,244 @@
+"""One run of a tool: its parameters as the core's types, its log, and its progress."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
+
+from ..emi_plugin.arrays import Floats
+from ..emi_plugin.errors import Cancelled, InputError
+from ..emi_plugin.files import Staging
+from ..emi_plugin.log import Message, listening
+from ..emi_plugin.models import LayeredModels
+from ..emi_plugin.points import Points
+from ..emi_plugin.progress import part
+from ..emi_plugin.spatial.polygons import Polygon
+from ..emi_plugin.spatial.projection import into, project
+from ..emi_plugin.survey.coil import Coil
+from ..emi_plugin.survey.survey import Survey, only_channels
+from . import layers, rasters
+from .compatibility import INTEGER, is_null
+from .outputs import Outputs
+
+
+class Job:
+    """The first layer read sets the metric CRS of the work; all later ones are brought into it."""
+
+    outputs: Outputs
+
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> None:
+        self._algorithm, self._parameters = algorithm, parameters
+        self._context, self._feedback = context, feedback
+        self._first: Points | None = None
+        self.transform = partial(layers.transform, context)
+        self.messages: list[Message] = []
+        self.progress = part(self._report, 0.05, 0.85)
+
+    def run(self) -> dict[str, Any]:
+        with listening(self._log, alone=True), Staging() as staging:
+            self.outputs = Outputs(self._algorithm, self._parameters, self._context, staging)
+            self._algorithm.run_job(self)
+            self.outputs.write(part(self._report, 0.85, 1))
+        self.outputs.present()
+        return self.outputs.results
+
+    def _report(self, fraction: float) -> None:
+        if self._feedback.isCanceled():
+            raise Cancelled
+        if 100 * fraction > self._feedback.progress():
+            self._feedback.setProgress(100 * fraction)
+
+    def _log(self, message: Message) -> None:
+        self.messages.append(message)
+        (self._feedback.pushWarning if message.is_warning else self._feedback.pushInfo)(
+            message.text
+        )
+
+    def _as(self, kind: str, name: str, *extra: Any) -> Any:
+        return getattr(self._algorithm, f"parameterAs{kind}")(
+            self._parameters, name, self._context, *extra
+        )
+
+    def _is_empty(self, name: str) -> bool:
+        value = self._parameters.get(name)
+        return is_null(value) or (isinstance(value, str | list) and not value)
+
+    def __getitem__(self, name: str) -> Any:
+        """A plain parameter's value, or None if it is empty."""
+        definition = self._algorithm.parameterDefinition(name)
+        kind = definition.type()
+        if kind == "field" and definition.allowMultiple():
+            return self._as(
+                "Strings" if hasattr(self._algorithm, "parameterAsStrings") else "Fields", name
+            )
+        if self._is_empty(name):
+            return None if is_null(definition.defaultValue()) else definition.defaultValue()
+        if kind == "number":
+            return self._as("Int" if definition.dataType() == INTEGER else "Double", name)
+        if kind == "enum":
+            return self._as("EnumStrings" if definition.allowMultiple() else "EnumString", name)
+        if kind == "crs":
+            return layers.crs_text(self._as("Crs", name))
+        return self._as("Boolean", name) if kind == "boolean" else self._as("String", name) or None
+
+    def options(self, *names: str) -> dict[str, Any]:
+        """Keyword arguments: the core calls them by the same names, in lower case."""
+        return {name.lower(): self[name] for name in names}
+
+    def stated(self, name: str) -> str | None:
+        """A choice, or None for `auto`."""
+        return None if self[name] == "auto" else self[name]
+
+    def words(self, name: str) -> list[str]:
+        return (self[name] or "").replace(";", " ").replace(",", " ").split()
+
+    def numbers(self, name: str) -> list[float]:
+        try:
+            return [float(word) for word in self.words(name)]
+        except ValueError:
+            label = self._algorithm.parameterDefinition(name).description()
+            raise InputError(
+                f"'{label}' takes numbers with decimal points, as in 0.5, 1, 2."
+            ) from None
+
+    def coils(self, name: str = "COILS") -> list[Coil]:
+        return [Coil.from_name(word) for word in self.words(name)]
+
+    def project(self, points: Points, target: str | None = None) -> Points:
+        """A `Projector` for the core's readers."""
+        if self._first is None:
+            self._first = project(points, target, self.transform)
+            return self._first
+        return into(points, self._first.crs, self.transform)
+
+    def _source(self, name: str) -> Any:
+        source = self._as("Source", name)
+        if source is None:
+            raise InputError(f"Cannot open {self._parameters.get(name)} as a layer. Check it.")
+        return source
+
+    def points(self, name: str, *, own_crs: bool = False) -> Points:
+        """With `own_crs` the layer need not share the work's CRS, only be metric."""
+        source = self._source(name)
+        points = layers.read_points(source, source.sourceName(), part(self._report, 0, 0.05))
+        return project(points, None, self.transform) if own_crs else self.project(points)
+
+    def optional_points(self, name: str) -> Points | None:
+        return None if self._is_empty(name) else self.points(name)
+
+    def has(self, name: str) -> bool:
+        return not self._is_empty(name)
+
+    def models(self, name: str = "INPUT") -> LayeredModels:
+        return LayeredModels.from_points(self.points(name))
+
+    def survey(self) -> Survey:
+        return self._surveys([self.points("INPUT")])[0]
+
+    def surveys(self) -> list[Survey]:
+        passes = []
+        for layer in self._as("LayerList", "INPUT"):
+            selected = self["SELECTED"] and layer.selectedFeatureCount() > 0
+            points = layers.read_points(layer, layer.name(), part(self._report, 0, 0.05), selected)
+            passes.append(self.project(points))
+        if not passes:
+            raise InputError("Choose at least one survey layer.")
+        return self._surveys(passes)
+
+    def _surveys(self, passes: list[Points]) -> list[Survey]:
+        surveys = [
+            Survey.from_points(points, **self.options("HEIGHT", "FREQUENCY")) for points in passes
+        ]
+        return only_channels(surveys, self.words("CHANNELS")) if self["CHANNELS"] else surveys
+
+    def _to_work_crs(self, xy: Floats, crs: Any, name: str) -> Floats:
+        return self.project(Points(xy[:, 0], xy[:, 1], {}, layers.crs_text(crs), name)).xy
+
+    def shapes(self, name: str, name_field: str | None = None) -> list[Polygon]:
+        """The polygons or lines of an optional layer."""
+        if self._is_empty(name):
+            return []
+        source = self._source(name)
+        shapes = layers.read_shapes(source, name_field)
+        if not shapes:
+            raise InputError(f"{source.sourceName()} has no shapes. Check it, and the selection.")
+        rings = [ring for shape in shapes for ring in shape.rings]
+        moved = self._to_work_crs(np.vstack(rings), source.sourceCrs(), source.sourceName())
+        pieces = iter(np.split(moved, np.cumsum([len(ring) for ring in rings])))
+        return [Polygon(shape.name, [next(pieces) for _ in shape.rings]) for shape in shapes]
+
+    def line(self, name: str) -> Floats:
+        lines = [line for shape in self.shapes(name) for line in shape.rings]
+        if len(lines) > 1:
+            raise InputError(
+                f"That layer has {len(lines)} lines. Select one, and tick 'Selected features only'."
+            )
+        return lines[0]
+
+    def location(self, name: str) -> tuple[float, float] | None:
+        """A point on the map. Without a CRS of its own, it is taken to be in the work's."""
+        if self._is_empty(name):
+            return None
+        point = self._as("Point", name, layers.qgis_crs(self._first.crs if self._first else None))
+        return point.x(), point.y()
+
+    def sampler(self, name: str) -> Callable[[Floats], Floats] | None:
+        """An optional raster, as a function of positions in the work's CRS."""
+        layer = self._as("RasterLayer", name)
+        if layer is None:
+            return None
+
+        def sample(xy: Floats) -> Floats:
+            own = self._first.crs if self._first else None
+            theirs = layers.crs_text(layer.crs())
+            if own and theirs and own != theirs:
+                xy = np.column_stack(self.transform(xy[:, 0], xy[:, 1], own, theirs))
+            return rasters.sample(layer, xy)
+
+        return sample
+
+    def amount(self, name: str, points: Points) -> Any:
+        """What the user gave as one value, a `_FIELD` or a `_RASTER`."""
+        if sum(map(self.has, (name, f"{name}_FIELD", f"{name}_RASTER"))) > 1:
+            label = self._algorithm.parameterDefinition(name).description()
+            raise InputError(f"Give '{label}' once: as a value, a field or a raster.")
+        if sample := self.sampler(f"{name}_RASTER"):
+            return sample(points.xy)
+        return points.numbers(self[f"{name}_FIELD"]) if self[f"{name}_FIELD"] else self[name]
+
+    def known_depth(self, survey: Survey) -> dict[str, Any]:
+        """The limit that `shared_parameters.known_depth` describes, if any."""
+        if not self["DEPTH_FIELD"]:
+            return {}
+        depth, tolerance = survey.points.numbers(self["DEPTH_FIELD"]), self["DEPTH_TOLERANCE"]
+        return {"depth_1": (depth - tolerance, depth + tolerance)}
+
+    def settings(self) -> dict[str, str]:
+        """Every input by its parameter's name, as `qgis_process` takes it."""
+        settings = {}
+        for definition in self._algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            label = f"{definition.description()} [{name}]"
+            if kind in ("source", "multilayer", "raster"):
+                settings[label] = "" if self._is_empty(name) else self._describe_layers(name)
+            elif not definition.isDestination():
+                settings[label] = "" if self[name] is None else str(self[name])
+        return settings
+
+    def _describe_layers(self, name: str) -> str:
+        value = self._parameters[name]
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            layer = QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), self._context)
+            return _describe(layer) + (", selected features" if value.selectedFeaturesOnly else "")
+        return "; ".join(map(_describe, self._as("LayerList", name)))
+
+
+def _describe(layer: Any) -> str:
+    """The public source leaves out a database's password."""
+    return (
+        f"{layer.name()} (temporary)" if layer.providerType() == "memory" else layer.publicSource()
+    )

@@ -1,0 +1,138 @@
+"""From QGIS layers and coordinate systems to the core's arrays."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsFeatureRequest,
+    QgsLineString,
+    QgsPointXY,
+    QgsProcessingFeatureSource,
+)
+
+from ..emi_plugin.arrays import Column, Floats
+from ..emi_plugin.errors import InputError
+from ..emi_plugin.points import Points
+from ..emi_plugin.progress import Progress
+from ..emi_plugin.spatial.polygons import Polygon
+from .compatibility import FULL_WKT, SKIP_VALIDITY_CHECKS, is_null
+
+_CHUNK = 5000
+
+
+def crs_text(crs: Any) -> str | None:
+    """None for local coordinates, which a GeoPackage stores as an undefined system."""
+    if (
+        not crs.isValid()
+        or crs.description().startswith("Undefined")
+        or crs.toWkt().startswith(("LOCAL_CS", "ENGCRS"))
+    ):
+        return None
+    code = crs.authid()
+    return code if code and not code.startswith("USER") else crs.toWkt(FULL_WKT)
+
+
+def qgis_crs(text: str | None) -> Any:
+    return QgsCoordinateReferenceSystem(text) if text else QgsCoordinateReferenceSystem()
+
+
+def transform(
+    context: Any, x: Floats, y: Floats, source: str, target: str
+) -> tuple[Floats, Floats]:
+    """With the project's choice of datum transformations. NaN where it fails."""
+    operation = QgsCoordinateTransform(
+        qgis_crs(source), qgis_crs(target), context.transformContext()
+    )
+    if not operation.isValid():
+        return np.full(len(x), np.nan), np.full(len(x), np.nan)
+    line = QgsLineString(x.tolist(), y.tolist())
+    try:
+        line.transform(operation)
+        xy = np.frombuffer(bytes(line.asWkb()), offset=9).reshape(-1, 2).copy()
+    except QgsCsException:
+        xy = np.array([_transform_one(operation, *point) for point in zip(x, y, strict=True)])
+    return xy[:, 0], xy[:, 1]
+
+
+def _transform_one(operation: Any, x: float, y: float) -> tuple[float, float]:
+    try:
+        point = operation.transform(QgsPointXY(x, y))
+    except QgsCsException:
+        return np.nan, np.nan
+    return point.x(), point.y()
+
+
+def _features(source: Any) -> Iterator[Any]:
+    if isinstance(source, QgsProcessingFeatureSource):
+        return source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY_CHECKS)
+    return source.getFeatures()
+
+
+def read_points(source: Any, name: str, progress: Progress, selected: bool = False) -> Points:
+    """In the layer's own CRS. Features without a position are counted in the log."""
+    definitions = list(source.fields())
+    features = source.getSelectedFeatures() if selected else _features(source)
+    xy: list[tuple[float, float]] = []
+    pieces: list[list[Column]] = [[] for _ in definitions]
+    while chunk := list(islice(features, _CHUNK)):
+        progress(min(len(xy) / max(source.featureCount(), 1), 1))
+        xy += [_position(feature, name) for feature in chunk]
+        columns = zip(*(feature.attributes() for feature in chunk), strict=True)
+        for piece, definition, values in zip(pieces, definitions, columns, strict=False):
+            piece.append(_array(values, definition.isNumeric()))
+    if not xy:
+        raise InputError(f"{name} has no points. Check the layer's filter, and the selection.")
+    fields = {d.name(): np.concatenate(piece) for d, piece in zip(definitions, pieces, strict=True)}
+    # A GeoPackage's row number is no data; the result gets its own.
+    if "fid" in fields and np.array_equal(fields["fid"], np.arange(1, len(xy) + 1)):
+        del fields["fid"]
+    x, y = np.array(xy).T
+    return Points(x, y, fields, crs_text(source.sourceCrs()), name).located()
+
+
+def _position(feature: Any, name: str) -> tuple[float, float]:
+    geometry = feature.geometry()
+    if geometry.isEmpty():
+        return np.nan, np.nan
+    if geometry.constGet().nCoordinates() > 1:
+        raise InputError(
+            f"{name}, feature {feature.id()}, is not a single point. "
+            "Use 'Multipart to singleparts' or 'Centroids' first."
+        )
+    point = geometry.vertexAt(0)
+    return point.x(), point.y()
+
+
+def _array(values: tuple[Any, ...], numeric: bool) -> Column:
+    """Whole numbers with gaps stay objects, so that they are written back as whole numbers."""
+    kinds = set(map(type, values))
+    if numeric and kinds in ({int}, {float}):
+        return np.array(values)
+    if numeric and int not in kinds:
+        return np.array([np.nan if is_null(value) else value for value in values], dtype=float)
+    result = np.empty(len(values), dtype=object)
+    for index, value in enumerate(values):
+        result[index] = None if is_null(value) else value
+    return result
+
+
+def read_shapes(source: Any, name_field: str | None = None) -> list[Polygon]:
+    """Each feature's rings or lines, in the layer's own CRS. Curves become straight pieces."""
+    shapes = []
+    for number, feature in enumerate(_features(source), 1):
+        if feature.geometry().isEmpty():
+            continue
+        straight = feature.geometry().constGet().segmentize()
+        rings = [
+            np.array([(point.x(), point.y()) for point in ring])
+            for piece in straight.coordinateSequence()
+            for ring in piece
+        ]
+        label = feature[name_field] if name_field else number
+        shapes.append(Polygon(str(number if is_null(label) else label), rings))
+    return shapes

@@ -1,0 +1,154 @@
+"""A tool's results: checked before the work starts, and put in place only when all are whole."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from qgis import core
+
+from ..emi_plugin.arrays import Column
+from ..emi_plugin.blocks import in_background
+from ..emi_plugin.errors import InputError
+from ..emi_plugin.files import Staging
+from ..emi_plugin.points import Points
+from ..emi_plugin.progress import Progress, step
+from ..emi_plugin.spatial.grid import Grid
+from . import rasters
+from .sinks import Features, require_whole_names, write_file
+from .styles import Presenter, Style
+
+# memory:, ogr:, postgres: and so on, but not a Windows drive.
+_PROVIDER = re.compile(r"\w{2,}:")
+
+
+class Outputs:
+    """A tool hands over its results by the name of their parameter; skipped ones cost nothing."""
+
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], context: Any, staging: Staging
+    ) -> None:
+        self._algorithm, self._parameters = algorithm, parameters
+        self._context, self._staging = context, staging
+        self._writers: list[Callable[[Progress], None]] = []
+        self._looks: dict[str, tuple[str, Style | None]] = {}
+        self.results: dict[str, Any] = {}
+        # The file of each wanted output; None for one that goes to memory or a database.
+        self._paths: dict[str, str | None] = {}
+        for definition in algorithm.destinationParameterDefinitions():
+            self._reserve(definition)
+
+    def _reserve(self, definition: Any) -> None:
+        name, value = definition.name(), self._parameters.get(definition.name())
+        if isinstance(value, core.QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        if isinstance(value, core.QgsProperty):
+            value = value.valueAsString(self._context.expressionContext())[0]
+        if not value:
+            return
+        if definition.type() == "sink":
+            if value == core.QgsProcessing.TEMPORARY_OUTPUT or _PROVIDER.match(value):
+                self._paths[name] = None
+                return
+            path = value if Path(value).suffix else f"{value}.gpkg"
+            if not getattr(self._algorithm, "allows_shapefile", False):
+                require_whole_names(path)
+            if not core.QgsVectorFileWriter.driverForExtension(Path(path).suffix.lower()):
+                raise InputError(f"Cannot write a layer as {Path(path).name}. End it in .gpkg.")
+        else:
+            path = self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
+            path = path if Path(path).suffix else f"{path}.{definition.defaultFileExtension()}"
+            if definition.type() == "rasterDestination":
+                rasters.require_geotiff(path)
+            elif f"*{Path(path).suffix.lower()})" not in definition.fileFilter():
+                allowed = " or ".join(re.findall(r"\*(\.\w+)", definition.fileFilter()))
+                raise InputError(
+                    f"'{definition.description()}' must be a file ending in {allowed}."
+                )
+        if path in self._paths.values():
+            raise InputError(f"Two results would both go to {path}. Give each a file of its own.")
+        self._staging.reserve(path)
+        self._paths[name] = path
+
+    def wanted(self, name: str) -> bool:
+        return name in self._paths
+
+    def points(self, name: str, points: Points, title: str, colour_by: str | None = None) -> None:
+        style = Style.of(colour_by, points.numbers(colour_by)) if colour_by else None
+        self._layer(name, Features(points.storable().fields, points.xy, points.crs), title, style)
+
+    def survey(self, name: str, survey: Any, state: str) -> None:
+        """Coloured by its best-filled channel, and named after its source."""
+        shown = survey.coils[int((survey.eca == survey.eca).sum(axis=0).argmax())].name
+        points = survey.to_points()
+        source = re.sub(r" \(.*\)$|\.\w{3,4}$", "", survey.name)
+        self.points(name, points, f"{source} ({state})", shown if shown in points.fields else None)
+
+    def table(self, name: str, columns: Mapping[str, Column], title: str) -> None:
+        self._layer(name, Features(columns), title, None)
+
+    def _layer(self, name: str, features: Features, title: str, style: Style | None) -> None:
+        def to_file(progress: Progress) -> None:
+            path = str(self._paths[name])
+            write_file(features, self._staging.reserve(path), path, self._context, progress)
+
+        def to_sink(progress: Progress) -> None:
+            sink, self.results[name] = self._algorithm.parameterAsSink(
+                self._parameters, name, self._context, *features.schema()
+            )
+            features.add_to(sink, self.results[name], progress)
+
+        self._looks[name] = title, style
+        self._add(name, to_file if self._paths.get(name) else to_sink)
+
+    def raster(self, name: str, grid: Grid, title: str, band: str | None = None) -> None:
+        """It loads showing `band`, by default the first."""
+        band = band or next(iter(grid.bands))
+        self._looks[name] = (
+            title,
+            Style.of(band, grid.bands[band], list(grid.bands).index(band) + 1),
+        )
+        self.file(name, lambda progress: rasters.geotiff_bytes(grid, progress))
+
+    def file(self, name: str, make: Callable[[Progress], str | bytes]) -> None:
+        self._add(
+            name, lambda progress: self._staging.write(str(self._paths[name]), make(progress))
+        )
+
+    def figure(self, name: str, draw: Callable[[], Any]) -> None:
+        """As a page, PNG, SVG or PDF, by the file's ending."""
+
+        def make(progress: Progress) -> bytes:
+            from ..emi_plugin.report.page import figure_file
+
+            title = self._algorithm.parameterDefinition(name).description()
+            return in_background(
+                lambda: figure_file(figure, str(self._paths[name]), title), progress
+            )
+
+        if self.wanted(name):
+            figure = draw()
+            self.file(name, make)
+
+    def _add(self, name: str, writer: Callable[[Progress], None]) -> None:
+        if self.wanted(name):
+            self._writers.append(writer)
+            self.results[name] = self._paths[name]
+
+    def write(self, progress: Progress) -> None:
+        for index, writer in enumerate(self._writers):
+            writer(step(progress, index, len(self._writers)))
+        progress(1)
+
+    def present(self) -> None:
+        """Ask QGIS to load the results that the user wants loaded, named and styled."""
+        for name, (title, style) in self._looks.items():
+            project = getattr(self._parameters.get(name), "destinationProject", None)
+            if name not in self.results or project is None:
+                continue
+            details = core.QgsProcessingContext.LayerDetails(title, project, name)
+            details.forceName = True
+            self._context.addLayerToLoadOnCompletion(self.results[name], details)
+            self._context.layerToLoadOnCompletionDetails(self.results[name]).setPostProcessor(
+                Presenter(style)
+            )

@@ -1,0 +1,80 @@
+"""The plugin as QGIS sees it: the provider, and a small menu."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication
+
+from .algorithm import icon
+from .compatibility import QAction
+from .provider import MODELS, Provider, load_model
+
+_MENU = "&EMI Toolbox"
+
+
+class Plugin:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self._provider: Provider | None = None
+        self._actions: list[Any] = []
+
+    def initProcessing(self) -> None:
+        if self._provider is None:
+            self._provider = Provider()
+            QgsApplication.processingRegistry().addProvider(self._provider)
+            self._provider.refreshAlgorithms()
+
+    def initGui(self) -> None:
+        self.initProcessing()
+        self._add("Open the synthetic example", self.open_example)
+        self._add("Map thickness…", partial(self._open_dialog, "emi:mapthickness", {}))
+        for name in MODELS:
+            label = f"Edit a copy of the {name.replace('_', '-')} model…"
+            self._add(label, partial(self.edit_model, name))
+        self._add("Check installation…", partial(self._open_dialog, "emi:checkinstallation", {}))
+
+    def unload(self) -> None:
+        for action in self._actions:
+            self._iface.removePluginMenu(_MENU, action)
+            action.deleteLater()
+        self._actions.clear()
+        if self._provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self._provider)
+            self._provider = None
+
+    def _add(self, label: str, work: Callable[[], Any]) -> None:
+        action = QAction(icon("toolbox"), label, self._iface.mainWindow())
+        action.triggered.connect(lambda: self._guarded(work))
+        self._iface.addPluginToMenu(_MENU, action)
+        self._actions.append(action)
+
+    def _guarded(self, work: Callable[[], Any]) -> None:
+        try:
+            work()
+        except ModuleNotFoundError as error:
+            text = f"{error.name} is missing. Run 'Check installation' from the EMI Toolbox menu."
+            self._iface.messageBar().pushWarning("EMI Toolbox", text)
+
+    def open_example(self) -> Any:
+        """Add the synthetic wetland to the project, and open the main tool filled in for it."""
+        from .example import add_example
+
+        return self._open_dialog("emi:mapthickness", add_example(self._iface))
+
+    def _open_dialog(self, algorithm: str, parameters: dict[str, Any]) -> Any:
+        from processing.tools.general import createAlgorithmDialog
+
+        dialog = createAlgorithmDialog(algorithm, parameters)
+        dialog.show()
+        return dialog
+
+    def edit_model(self, name: str) -> Any:
+        """QGIS offers its designer only for a user's own models, so this opens a copy to save."""
+        from processing.modeler.ModelerDialog import ModelerDialog
+
+        model = load_model(name)
+        model.setSourceFilePath("")
+        dialog = ModelerDialog.create(model)
+        dialog.show()
+        return dialog

@@ -1,0 +1,61 @@
+"""Rasters in and out, through the GDAL that QGIS itself uses."""
+
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from ..emi_plugin.arrays import Floats
+from ..emi_plugin.errors import InputError
+from ..emi_plugin.progress import Progress
+from ..emi_plugin.spatial.grid import NO_DATA, Grid, sample_raster
+from .compatibility import FULL_WKT
+from .layers import qgis_crs
+
+
+def require_geotiff(path: str) -> None:
+    if Path(path).suffix.lower() not in (".tif", ".tiff"):
+        raise InputError(f"Rasters are written as GeoTIFF. End {Path(path).name} in .tif.")
+
+
+def geotiff_bytes(grid: Grid, progress: Progress) -> bytes:
+    """In memory, since GDAL only logs a full disk, whereas Python raises."""
+    name = f"/vsimem/{uuid.uuid4().hex}.tif"
+    options = ["COMPRESS=DEFLATE", "INTERLEAVE=BAND"]
+    size = grid.shape[1], grid.shape[0], len(grid.bands)
+    dataset = gdal.GetDriverByName("GTiff").Create(name, *size, gdal.GDT_Float32, options)
+    try:
+        dataset.SetGeoTransform((grid.west, grid.cell_size, 0, grid.north, 0, -grid.cell_size))
+        if grid.crs:
+            dataset.SetProjection(qgis_crs(grid.crs).toWkt(FULL_WKT))
+        for index, (title, values) in enumerate(zip(grid.bands, grid.stacked(), strict=True), 1):
+            dataset.GetRasterBand(index).SetDescription(title)
+            dataset.GetRasterBand(index).SetNoDataValue(NO_DATA)
+            for top in range(0, len(values), 512):
+                progress(1)
+                dataset.GetRasterBand(index).WriteArray(values[top : top + 512], 0, top)
+                dataset.FlushCache()
+        dataset = None
+        file = gdal.VSIFOpenL(name, "rb")
+        content = gdal.VSIFReadL(1, gdal.VSIStatL(name).size, file)
+        gdal.VSIFCloseL(file)
+        return bytes(content)
+    finally:
+        dataset = None
+        gdal.Unlink(name)
+
+
+def sample(layer: Any, xy: Floats) -> Floats:
+    """The first band, at positions in the layer's CRS."""
+    dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
+    if dataset is None:
+        raise InputError(f"Cannot read values from '{layer.name()}'. Save it as a GeoTIFF first.")
+    band = dataset.GetRasterBand(1)
+
+    def read(*window: int) -> Floats:
+        values = band.ReadAsArray(*window) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+        return np.where(band.GetMaskBand().ReadAsArray(*window) > 0, values, np.nan)
+
+    return sample_raster(xy, dataset.GetGeoTransform(), (band.YSize, band.XSize), read)

@@ -1,0 +1,304 @@
+"""Parameters that several tools have, declared once."""
+
+from . import compatibility
+from . import parameters as p
+
+_SURVEY_HELP = (
+    "Points with a field for each channel, such as HCP1.48f10000h1, as 'Import survey' makes."
+)
+
+
+def _channels() -> list[p.Parameter]:
+    return p.advanced(
+        p.text(
+            "CHANNELS",
+            "Use only these channels",
+            "Comma-separated, as in HCP1.48, VCP4.49. Empty uses them all.",
+        ),
+        p.number(
+            "HEIGHT",
+            "Height, if the channel names lack it (m)",
+            "For a CSV opened as it is, with names such as VCP1.48.",
+        ),
+        p.number(
+            "FREQUENCY",
+            "Frequency, if the channel names lack it (Hz)",
+            "Not needed for the spacings of a known instrument.",
+            decimals=1,
+        ),
+    )
+
+
+def survey() -> list[p.Parameter]:
+    return [p.features("INPUT", "Survey", _SURVEY_HELP), *_channels()]
+
+
+def surveys() -> list[p.Parameter]:
+    return [
+        p.point_layers(
+            "INPUT",
+            "Surveys (one layer for each pass)",
+            f"One or more passes, such as Hi and Lo. {_SURVEY_HELP}",
+        ),
+        *p.advanced(
+            p.flag(
+                "SELECTED",
+                "Selected readings only",
+                "In layers that have a selection; the others are used whole.",
+            )
+        ),
+        *_channels(),
+    ]
+
+
+def models() -> p.Parameter:
+    return p.features(
+        "INPUT",
+        "Models",
+        "Points with the fields ec_1, ec_2, ... and depth_1, ..., as the inversions make.",
+    )
+
+
+def probes() -> list[p.Parameter]:
+    return [
+        p.features(
+            "PROBES",
+            "Probes",
+            "Points where the thickness was measured, in any CRS.",
+            optional=True,
+        ),
+        p.field(
+            "PROBE_FIELD",
+            "Probed thickness (m)",
+            "If empty, a field named thickness or depth is used.",
+            "PROBES",
+        ),
+    ]
+
+
+def mask(help_text: str) -> p.Parameter:
+    return p.features("MASK", "Mask", help_text, kind=compatibility.POLYGON_LAYER, optional=True)
+
+
+def gridding() -> list[p.Parameter]:
+    return [
+        p.number(
+            "CELL_SIZE",
+            "Cell size (m)",
+            "If empty, about a quarter of the distance between survey lines.",
+        ),
+        mask("Polygons; cells outside them are blank."),
+        *p.advanced(
+            p.number(
+                "REACH",
+                "Blank beyond this distance from the data (m)",
+                "If empty, a little more than the distance between survey lines.",
+            )
+        ),
+    ]
+
+
+def table_file() -> list[p.Parameter]:
+    return [
+        p.crs(
+            "SOURCE_CRS",
+            "CRS of the file's x and y",
+            "Not needed for latitude and longitude. Without one, positions are local, in metres.",
+        ),
+        *p.advanced(
+            p.crs(
+                "TARGET_CRS",
+                "CRS of the result",
+                "If empty: the file's own if that is in metres, or else the local UTM zone.",
+            ),
+            p.text(
+                "COLUMNS",
+                "Column mapping",
+                "What columns mean, by name or number, as in: x=Easting; y=2; time=3; HCP1.48=4; "
+                "HCP1.48_inph=5",
+            ),
+        ),
+    ]
+
+
+def quantity() -> p.Parameter:
+    return p.choice(
+        "QUANTITY",
+        "The table holds",
+        "Conductivity in mS/m or resistivity in Ωm; 'auto' goes by the header.",
+        ("auto", "conductivity", "resistivity"),
+    )
+
+
+def sheet_and_encoding() -> list[p.Parameter]:
+    return p.advanced(
+        p.text("SHEET", "Sheet", "Of an .xlsx workbook. If empty, the first that holds numbers."),
+        p.text("ENCODING", "Text encoding", "Such as cp1250. If empty, it is detected."),
+    )
+
+
+def weighting(help_text: str) -> p.Parameter:
+    return p.choice(
+        "WEIGHTING", "Weight the readings by", help_text, ("errors", "relative", "none")
+    )
+
+
+def components() -> p.Parameter:
+    return p.choice(
+        "COMPONENTS",
+        "Parts of the signal to fit",
+        "Quadrature is ECa. In-phase helps over conductive ground, if its zero level can be "
+        "trusted.",
+        ("quadrature", "inphase", "both"),
+    )
+
+
+def conductivity_variation() -> p.Parameter:
+    return p.number(
+        "CONDUCTIVITY_VARIATION",
+        "Expected change of conductivity over 10 m (%)",
+        "For lateral constraints. Smaller values tie neighbours more tightly.",
+        10,
+    )
+
+
+def known_depth() -> list[p.Parameter]:
+    return [
+        p.field(
+            "DEPTH_FIELD",
+            "Known thickness of the top layer (m)",
+            "A field, such as probed depths after 'Co-locate'. Where it is empty, the thickness "
+            "is free.",
+            "INPUT",
+        ),
+        p.number(
+            "DEPTH_TOLERANCE",
+            "Tolerance of the known thickness (± m)",
+            "Zero fixes the thickness.",
+            0,
+        ),
+    ]
+
+
+def soil() -> list[p.Parameter]:
+    """Named as the fields of `Soil`."""
+    return [
+        p.number(
+            "POROSITY",
+            "Porosity (0 to 1)",
+            "The pores are taken to be full of water and ice.",
+            0.3,
+            decimals=3,
+        ),
+        p.number(
+            "ALPHA",
+            "Freezing curve: α",
+            "The share of the pore water still unfrozen at -1 °C.",
+            0.21,
+            decimals=4,
+        ),
+        p.number(
+            "BETA",
+            "Freezing curve: β",
+            "How fast that share falls with cooling: α·|T|^-β.",
+            0.6,
+            decimals=4,
+        ),
+        p.number(
+            "GRAIN_CONDUCTIVITY",
+            "Thermal conductivity of the grains (W/m/K)",
+            "About 0.25 for peat, 2 for clay, and up to 8 for quartz.",
+            2,
+            decimals=3,
+        ),
+        *p.advanced(
+            p.number(
+                "GRAIN_CAPACITY",
+                "Heat capacity of the grains (J/m³/K)",
+                "Per volume of grains.",
+                2e6,
+                decimals=1,
+            ),
+            p.number("THAW_ALPHA", "Thawing curve: α", "If empty, as while freezing.", decimals=4),
+            p.number("THAW_BETA", "Thawing curve: β", "If empty, as while freezing.", decimals=4),
+            p.number(
+                "FREEZING_POINT",
+                "Freezing point of the pore water (°C)",
+                "Lower in saline ground.",
+                -0.0001,
+                least=-30,
+                decimals=4,
+            ),
+            p.choice(
+                "MIXING",
+                "Resistivity mixing rule",
+                "Archie's law, or the geometric mean of grains, water and ice.",
+                ("archie", "geometric"),
+            ),
+            p.number(
+                "WATER_RESISTIVITY",
+                "Resistivity of the pore water (Ωm)",
+                "1000 divided by its conductivity in mS/m.",
+                5,
+            ),
+            *archie_exponents(),
+            p.number(
+                "ICE_RESISTIVITY",
+                "Resistivity of ice (Ωm)",
+                "For the geometric rule.",
+                1e5,
+                decimals=1,
+            ),
+            p.number(
+                "GRAIN_RESISTIVITY",
+                "Resistivity of the grains (Ωm)",
+                "For the geometric rule; it includes surface conduction.",
+                100,
+            ),
+        ),
+    ]
+
+
+def archie_exponents() -> list[p.Parameter]:
+    return [
+        p.number(
+            "CEMENTATION",
+            "Archie's cementation exponent m",
+            "About 1.5 for peat and loose sediment.",
+            1.5,
+        ),
+        p.number(
+            "SATURATION_EXPONENT",
+            "Archie's saturation exponent n",
+            "How fast conductivity falls as the water freezes.",
+            2,
+        ),
+    ]
+
+
+def logger_options() -> list[p.Parameter]:
+    return [
+        p.text("START", "First date", "Such as 2012-09-01. If empty, the file's first."),
+        p.text("END", "Last date", "If empty, the file's last."),
+        *p.advanced(
+            p.choice(
+                "DATE_ORDER",
+                "Order of day and month",
+                "Needed only if every date in the file can be read both ways.",
+                ("auto", "day first", "month first"),
+            ),
+            p.number(
+                "LONGEST_GAP",
+                "Longest gap to fill (days)",
+                "A longer gap in a boundary's temperatures is refused.",
+                5,
+            ),
+            p.number(
+                "SPACING",
+                "Spacing of the model's nodes (m)",
+                "Smaller is more exact, and slower.",
+                0.05,
+                decimals=3,
+            ),
+        ),
+    ]

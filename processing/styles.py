@@ -1,0 +1,154 @@
+"""Naming and colouring results as they load."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from qgis import core
+from qgis.PyQt.QtGui import QColor
+
+from ..emi_plugin.arrays import Floats
+from .compatibility import EXACT_COLOURS
+
+_DEPTH = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
+_CONDUCTIVITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_DOUBT = ("#feedde", "#fdbe85", "#fd8d3c", "#e6550d", "#a63603")
+# A field's name, its unit and its colours. The first that matches counts.
+_SCALES = (
+    (r"misfit", "%", _DOUBT),
+    (r".*_inph|.*_quad", "ppt", _CONDUCTIVITY),
+    (r"interval_width|depth.*_(sd|spread)", "m", _DOUBT),
+    (r".*_(sd|spread)", "mS/m", _DOUBT),
+    (r"thickness.*|depth.*|doi", "m", _DEPTH),
+    (r".*elevation", "m", _DEPTH[::-1]),
+    (r"ec_.*|(hcp|vcp|prp)\d.*|water_conductivity", "mS/m", _CONDUCTIVITY),
+    (r"porosity|water|ice", "m³/m³", _DEPTH),
+    (r".*", "", _CONDUCTIVITY),
+)
+_FLAGGED = "#e6194b"
+
+
+@dataclass(frozen=True)
+class Style:
+    """The colours run from `low` to `high` of a field, or of the band with that name and number."""
+
+    field: str
+    low: float
+    high: float
+    band: int
+
+    @classmethod
+    def of(cls, field: str, values: Floats, band: int = 1) -> "Style":
+        known = values[np.isfinite(values)]
+        low, high = np.percentile(known, [2, 98]) if known.size else (0.0, 1.0)
+        return cls(field, float(low), float(max(high, low + 0.01 * abs(low) + 1e-3)), band)
+
+    @property
+    def scale(self) -> tuple[str, tuple[str, ...]]:
+        return next(
+            (u, c) for name, u, c in _SCALES if re.fullmatch(name, self.field.lower(), re.DOTALL)
+        )
+
+    def label(self, value: float) -> str:
+        decimals = max(0, 1 - int(np.floor(np.log10((self.high - self.low) / 5))))
+        return f"{value:.{decimals}f}"
+
+
+class Presenter(core.QgsProcessingLayerPostProcessorInterface):
+    """Styles one layer once QGIS has loaded it."""
+
+    # QGIS does not keep the Python half of a post-processor alive.
+    _waiting: ClassVar[list["Presenter"]] = []
+
+    def __init__(self, style: Style | None) -> None:
+        super().__init__()
+        self._style = style
+        self._waiting.append(self)
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        if isinstance(layer, core.QgsRasterLayer) and self._style:
+            _colour_raster(layer, self._style)
+        elif self._style:
+            colour_points(layer, self._style)
+        elif layer.isSpatial() and layer.fields().indexOf("name") >= 0:
+            label_points(layer, "name")
+        layer.triggerRepaint()
+        self._waiting.remove(self)
+
+
+def label_points(layer: Any, field: str) -> None:
+    symbol = core.QgsMarkerSymbol.createSimple(
+        {"color": "#d1622b", "outline_color": "white", "size": "2.6"}
+    )
+    layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
+    settings = core.QgsPalLayerSettings()
+    settings.fieldName = field
+    layer.setLabeling(core.QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
+
+
+def _colour_raster(layer: Any, style: Style) -> None:
+    unit, colours = style.scale
+    ramp = core.QgsColorRampShader(style.low, style.high)
+    item = core.QgsColorRampShader.ColorRampItem
+    if style.field == "extrapolated":
+        ramp.setColorRampType(EXACT_COLOURS)
+        ramp.setColorRampItemList(
+            [item(0, QColor(0, 0, 0, 0), "Supported"), item(1, QColor(_FLAGGED), "Extrapolated")]
+        )
+    else:
+        stops = np.linspace(style.low, style.high, len(colours)).tolist()
+        ramp.setColorRampItemList(
+            [item(v, QColor(c), style.label(v)) for v, c in zip(stops, colours, strict=True)]
+        )
+        ramp.setSourceColorRamp(ramp.createColorRamp())
+        legend = core.QgsColorRampLegendNodeSettings()
+        legend.setMinimumLabel(style.label(style.low))
+        legend.setMaximumLabel(style.label(style.high))
+        legend.setSuffix(f" {unit}")
+        ramp.setLegendSettings(legend)
+    shader = core.QgsRasterShader()
+    shader.setRasterShaderFunction(ramp)
+    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), style.band, shader)
+    renderer.setClassificationMin(style.low)
+    renderer.setClassificationMax(style.high)
+    layer.setRenderer(renderer)
+
+
+def colour_points(layer: Any, style: Style) -> None:
+    """Five classes, and a red ring around soundings that are flagged."""
+    unit, colours = style.scale
+    column = core.QgsExpression.quotedColumnRef(style.field)
+    breaks = np.linspace(style.low, style.high, len(colours) + 1)[1:-1].tolist()
+    rules = []
+    for colour, low, high in zip(colours, [None, *breaks], [*breaks, None], strict=True):
+        tests = [
+            f"{column} {sign} {end!r}"
+            for sign, end in ((">=", low), ("<", high))
+            if end is not None
+        ]
+        ends = [style.label(end) for end in (low, high) if end is not None]
+        span = (
+            " to ".join(ends)
+            if len(ends) == 2
+            else f"{'under' if low is None else 'over'} {ends[0]}"
+        )
+        rules.append(
+            (" AND ".join(tests), f"{span} {unit}", {"color": colour, "outline_style": "no"})
+        )
+    rules.append(
+        (
+            f"{column} IS NULL",
+            "no value",
+            {"color": "#bbbbbb", "outline_style": "no", "size": "0.8"},
+        )
+    )
+    if layer.fields().indexOf("flag") >= 0:
+        ring = {"color": "0,0,0,0", "outline_color": _FLAGGED, "outline_width": "0.15"}
+        rules.append(("\"flag\" <> 'ok'", "flagged: see flag and misfit", ring))
+    root = core.QgsRuleBasedRenderer.Rule(None)
+    for test, label, look in rules:
+        symbol = core.QgsMarkerSymbol.createSimple({"size": "1.4", **look})
+        root.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
+    layer.setRenderer(core.QgsRuleBasedRenderer(root))
