@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from qgis.core import QgsMemoryProviderUtils, QgsProject
+from qgis.core import QgsProject
 
-from ..emi_plugin.points import Points
-from ..emi_plugin.progress import unwatched
 from ..emi_plugin.synthetic import SyntheticSite
-from .sinks import Features
+from .sinks import memory_layer
 from .styles import Style, colour_points, label_points
 
 
@@ -16,10 +14,13 @@ def add_example(iface: Any) -> dict[str, Any]:
     site, passes = SyntheticSite(), []
     for orientation in ("HCP", "VCP"):
         survey = site.survey(orientation)
-        passes.append(_layer(survey.to_points()))
+        passes.append(memory_layer(survey.to_points()))
         colour_points(passes[-1], Style.of(survey.coils[0].name, survey.eca[:, 0]))
-    probes = _layer(site.probes())
+    probes = memory_layer(site.probes())
     label_points(probes, "depth")
+    for layer in (*passes, probes):
+        # They can be made again at any time, so QGIS need not ask about saving them.
+        layer.setCustomProperty("skipMemoryLayersCheck", 1)
     QgsProject.instance().addMapLayers([*passes, probes])
     canvas = iface.mapCanvas()
     extent = canvas.mapSettings().layerExtentToOutputExtent(passes[0], passes[0].extent())
@@ -30,13 +31,3 @@ def add_example(iface: Any) -> dict[str, Any]:
         "PROBES": probes.id(),
         "PROBE_FIELD": "depth",
     }
-
-
-def _layer(points: Points) -> Any:
-    features = Features(points.fields, points.xy, points.crs)
-    layer = QgsMemoryProviderUtils.createMemoryLayer(points.name, *features.schema())
-    features.add_to(layer.dataProvider(), points.name, unwatched)
-    layer.updateExtents()
-    # It can be made again at any time, so QGIS need not ask about saving it.
-    layer.setCustomProperty("skipMemoryLayersCheck", 1)
-    return layer

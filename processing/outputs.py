@@ -15,7 +15,7 @@ from ..emi_plugin.points import Points
 from ..emi_plugin.progress import Progress, step
 from ..emi_plugin.spatial.grid import Grid
 from . import rasters
-from .sinks import Features, require_whole_names, write_file
+from .sinks import Features, keep_local, require_whole_names, write_file
 from .styles import Presenter, Style
 
 # memory:, ogr:, postgres: and so on, but not a Windows drive.
@@ -97,6 +97,8 @@ class Outputs:
                 self._parameters, name, self._context, *features.schema()
             )
             features.add_to(sink, self.results[name], progress)
+            if features.crs is None and (layer := self._context.getMapLayer(self.results[name])):
+                keep_local(layer)
 
         self._looks[name] = title, style
         self._add(name, to_file if self._paths.get(name) else to_sink)

@@ -153,12 +153,12 @@ def components() -> p.Parameter:
     )
 
 
-def conductivity_variation() -> p.Parameter:
+def conductivity_variation(default: float) -> p.Parameter:
     return p.number(
         "CONDUCTIVITY_VARIATION",
         "Expected change of conductivity over 10 m (%)",
         "For lateral constraints. Smaller values tie neighbours more tightly.",
-        10,
+        default,
     )
 
 

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
+    QgsMemoryProviderUtils,
     QgsPoint,
     QgsVectorFileWriter,
     QgsVectorLayer,
@@ -21,8 +22,8 @@ from ..emi_plugin.arrays import Column, Floats
 from ..emi_plugin.blocks import slices
 from ..emi_plugin.errors import InputError
 from ..emi_plugin.files import as_spreadsheet_text, write_error
-from ..emi_plugin.points import unused_name
-from ..emi_plugin.progress import Progress
+from ..emi_plugin.points import Points, unused_name
+from ..emi_plugin.progress import Progress, unwatched
 from .compatibility import FIELD_TYPES, NO_GEOMETRY, POINT
 from .layers import qgis_crs
 
@@ -68,6 +69,21 @@ class Features:
             ):
                 feature.setGeometry(QgsGeometry(QgsPoint(x, y)))
             yield batch
+
+
+def memory_layer(points: Points) -> Any:
+    features = Features(points.fields, points.xy, points.crs)
+    layer = QgsMemoryProviderUtils.createMemoryLayer(points.name, *features.schema())
+    features.add_to(layer.dataProvider(), points.name, unwatched)
+    layer.updateExtents()
+    if points.crs is None:
+        keep_local(layer)
+    return layer
+
+
+def keep_local(layer: Any) -> None:
+    """A memory layer without a CRS claims to be in WGS 84, which would turn metres into degrees."""
+    layer.setCrs(qgis_crs(None))
 
 
 def require_whole_names(path: str) -> None:

@@ -14,7 +14,7 @@ from ..physics.forward import BLOCK_SIZE, make_engine
 from ..physics.sensitivity import investigated_depth
 from ..progress import Progress, part, unwatched
 from ..survey.survey import Survey
-from .lateral import CONDUCTIVITY_VARIATION, neighbour_links, solve_linked
+from .lateral import neighbour_links, solve_linked
 from .observations import Observations
 from .problems import SmoothProblem
 from .smoothing import choose_alpha, solve_smooth
@@ -34,7 +34,7 @@ def invert_smooth(
     weighting: str = "errors",
     engine: str = "maxwell",
     lateral: str = "none",
-    conductivity_variation: float = CONDUCTIVITY_VARIATION,
+    conductivity_variation: float = 30.0,
     executor: Executor | None = None,
     progress: Progress = unwatched,
 ) -> LayeredModels:
@@ -55,7 +55,8 @@ def invert_smooth(
         `maxwell` or `linear`.
     lateral
         `none`; or tie each sounding to its neighbours along the `lines` or across the `map`,
-        expecting a change of `conductivity_variation` percent over 10 m.
+        expecting a change of `conductivity_variation` percent over 10 m. That is more than
+        in a sharp model, since a boundary that moves changes these fixed layers too.
 
     Returns
     -------

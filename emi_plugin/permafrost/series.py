@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..files import csv_text
 from ..log import counted, note, warn
 from ..spatial.neighbours import group_means
+from ..tables.numbers import to_number
 from ..tables.table import Table, column_unit, read_table
 from ..tables.times import format_date, has_clock, is_date, parse_date, parse_dates
 
@@ -61,6 +62,9 @@ class Series:
         """In m, from names such as `0.4`, `T_40cm` or `-0.4 m`; NaN for a name without one."""
         depths = np.full(len(self.columns), np.nan)
         for index, column in enumerate(self.columns):
+            if np.isfinite(plain := to_number(column, ".")) and "," not in column:
+                depths[index] = abs(plain)
+                continue
             found = _DEPTH.findall(column)
             with_unit = [entry for entry in found if entry[1]]
             # In T1 or Sensor 2 the number is no depth.

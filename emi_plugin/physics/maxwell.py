@@ -126,7 +126,7 @@ class MaxwellModel:
 
 def reflection(contrast: Complexes, total: Complexes, returning: Complexes | float) -> Complexes:
     """Equation 2, where the interface's own coefficient is `contrast / total`."""
-    return (contrast + total * returning) / (total + contrast * returning)
+    return np.divide(contrast + total * returning, total + contrast * returning)
 
 
 def round_trip(wavenumber: Complexes, thickness: Floats) -> Complexes:

@@ -78,6 +78,8 @@ class ResistivityModel:
             for array in arrays
         ]
         self._weights = np.transpose(columns)
+        # What the filter misses lies below its smallest wavenumber, so it goes to the node at zero.
+        self._weights[0] += 1 - self._weights.sum(axis=0)
 
     def response(self, resistivity: Floats, thickness: Floats) -> Floats:
         """(models, arrays) in Ωm, from (models, layers) and one thickness for each upper layer."""

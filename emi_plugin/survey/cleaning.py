@@ -102,8 +102,9 @@ def replace_spikes(track: Track, eca: Floats, share: float, above_noise: float =
     for neighbour in (before, after):
         spikes &= np.abs(middle - neighbour) > share * np.abs(neighbour)
     spikes &= (size > above_noise * noise) & (track.joined[1:-1] & track.joined[2:])[:, None]
-    # A good reading between two spikes looks like one too; it is the one that stands out less.
-    excess = np.where(spikes, np.abs(2 * middle - before - after), 0)
+    # A good reading between two spikes looks like one too; a wider view tells them apart.
+    usual = smooth_along(track, eca, 5, "median")[track.order][1:-1]
+    excess = np.where(spikes, np.abs(middle - usual), -1)
     padded = np.pad(excess, ((1, 1), (0, 0)))
     spikes &= (excess >= padded[:-2]) & (excess > padded[2:])
     steps = np.maximum(np.diff(track.clock), 1e-9)[:, None]

@@ -12,7 +12,7 @@ ORIENTATIONS = ("HCP", "VCP", "PRP")
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _NAME = re.compile(
-    rf"(HCP|VCP|PRP)({_NUMBER})(?:f({_NUMBER}))?(?:h({_NUMBER}))?(?:_(inph|quad|sd|err|buck))?",
+    rf"(HCP|VCP|PRP)({_NUMBER})(?:f({_NUMBER}))?(?:h({_NUMBER}))?(?:_?(inph|quad|sd|err|buck))?",
     re.IGNORECASE,
 )
 

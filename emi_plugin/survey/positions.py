@@ -12,12 +12,13 @@ from ..points import Points
 from ..progress import Progress, part, unwatched
 from ..spatial.neighbours import line_gap
 from .cleaning import smooth_along
+from .crossovers import crossing_times, find_crossings
 from .survey import Survey
 from .track import Track
 
 # Seconds, either way.
 _LONGEST_LAG = 5.0
-_PAIRS = 4000
+_COMPARISONS = 4000
 
 
 def correct_positions(
@@ -80,8 +81,8 @@ def estimate_lag(survey: Survey, progress: Progress = unwatched) -> tuple[float,
     """
     track = Track.of(survey)
     track.require_times("Estimating the time lag", survey.name)
-    pairs = _facing_times(track, progress)
-    if len(pairs) < 20:
+    comparisons = _comparisons(track, progress)
+    if len(comparisons) < 20:
         raise InputError(
             f"{survey.name} has too few lines that run side by side in opposite directions, or "
             "cross, to estimate a lag from. Give the lag in seconds."
@@ -92,8 +93,9 @@ def estimate_lag(survey: Survey, progress: Progress = unwatched) -> tuple[float,
     places = np.arange(len(track), dtype=float)
 
     def differences(lag: float) -> Floats:
-        one, other = (track.at(values, np.interp(t + lag, track.clock, places)) for t in pairs.T)
-        return one - other
+        there = np.interp(comparisons[:, :3].T + lag, track.clock, places)
+        own, one, other = (track.at(values, place) for place in there)
+        return own - other - comparisons[:, 3:] * (one - other)
 
     # Each channel counts alike, and large differences (metal, edges) only by their size.
     scale = np.maximum(finite_mean(np.abs(differences(0.0)), axis=0), 1e-9)
@@ -114,31 +116,40 @@ def estimate_lag(survey: Survey, progress: Progress = unwatched) -> tuple[float,
     return lag, gain
 
 
-def _facing_times(track: Track, progress: Progress) -> Floats:
-    """(pairs, 2): the times at a place, and at the nearest one passed in another direction."""
+def _comparisons(track: Track, progress: Progress) -> Floats:
+    """Rows of: the time at a place, the times at two others, and the first of those's share.
+
+    The two lie on the lines to the left and right that were walked the other way, so that a trend
+    across the lines cancels; or both are the other pass of a crossing.
+    """
     stations = track.stations()
     if len(stations.xy) < 20:
-        return np.empty((0, 2))
-    reach = 1.5 * line_gap(track.xy)
-    chosen = evenly_chosen(len(stations.xy), _PAIRS)
+        return np.empty((0, 4))
+    earlier, later = crossing_times(track, find_crossings(track))[:_COMPARISONS].T
+    rows = [np.column_stack([earlier, later, later, np.ones(len(later))])]
+    gap, chosen = line_gap(track.xy), evenly_chosen(len(stations.xy), _COMPARISONS)
     sector = np.round(np.arctan2(*stations.heading.T) / (np.pi / 4)).astype(int) % 8
-    pairs = [np.empty((0, 2))]
     for direction in range(8):
         progress(direction / 16)
         own = chosen[sector[chosen] == direction]
-        others = np.flatnonzero(np.isin((sector - direction) % 8, (2, 3, 4, 5, 6)))
+        others = np.flatnonzero(np.isin((sector - direction) % 8, (3, 4, 5)))
         if not (len(own) and len(others)):
             continue
         tree = KDTree(stations.xy[others], balanced_tree=False)
-        gap, nearest = tree.query(stations.xy[own], distance_upper_bound=reach)
-        own, other = own[np.isfinite(gap)], others[nearest[np.isfinite(gap)]]
-        # Around a turn, the two places are the same stretch of ground.
-        apart = np.abs(stations.distance[own] - stations.distance[other]) > 4 * reach
-        own, other = own[apart], other[apart]
-        ahead = ((stations.xy[own] - stations.xy[other]) * stations.heading[other]).sum(axis=1)
-        distances = np.column_stack([stations.distance[own], stations.distance[other] + ahead])
-        pairs.append(np.interp(distances, track.distance, track.clock))
-    return np.vstack(pairs)
+        across = np.multiply.outer([1, -1], stations.heading[own, ::-1] * [1, -1])
+        other = others[tree.query(stations.xy[own] + gap * across)[1]]
+        offset = stations.xy[other] - stations.xy[own]
+        aside, behind = (
+            (offset * across).sum(axis=2),
+            (offset * stations.heading[other]).sum(axis=2),
+        )
+        distances = np.vstack([stations.distance[own], stations.distance[other] - behind])
+        usable = (aside > 0) & (aside < 2 * gap) & (np.abs(behind) < gap / 2)
+        # Around a turn, the places are the same stretch of ground.
+        usable = (usable & (np.abs(distances[1:] - distances[0]) > 4 * gap)).all(axis=0)
+        times = np.interp(distances[:, usable], track.distance, track.clock)
+        rows.append(np.column_stack([*times, aside[1, usable] / aside[:, usable].sum(axis=0)]))
+    return np.vstack(rows)
 
 
 def _to_control_points(xy: Floats, logged: Points, true: Points, transform: str) -> Floats:

@@ -68,7 +68,8 @@ def read_angles(table: Table, longitude: str, latitude: str) -> tuple[Floats, Fl
 
 
 def _column(table: Table, column: str) -> Floats:
-    if not re.search(r"""[NSEWnsw°º˚:'′’]|\d \d""", table.columns[column]):
+    # An E is east, unless it starts an exponent.
+    if not re.search(r"""[NSWnsw°º˚:'′’]|[Ee](?![+-]?\d\d?(\0|$))|\d \d""", table.columns[column]):
         return table.numbers(column)
     cells = table.cells(column)
     values = np.array([parse_angle(cell) for cell in cells])

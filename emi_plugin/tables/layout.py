@@ -18,7 +18,7 @@ _DATE = re.compile(
     r"|\d.*[AP]M|\d{4}-.*Z",
     re.I,
 )
-_UNIT = re.compile(r"[\[(]?(m|cm|mm|ft|s|ms|[mdµu]?S/c?m|pp[tm]|%|°C?|deg\w*|ohm.?m)[\])]?", re.I)
+_UNIT = re.compile(r"[\[(].*[\])]|(m|cm|mm|ft|s|ms|[mdµu]?S/c?m|pp[tm]|%|°C?|deg\w*|ohm.?m)", re.I)
 
 
 class Header(NamedTuple):
@@ -69,7 +69,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
     filled = [row for row in rows if any(map(is_value, row))]
     late = filled[len(filled) // 2 :]
     votes = Counter(index for row in late for index, cell in enumerate(row) if is_value(cell))
-    columns = [index for index, count in votes.items() if 2 * count >= len(late)]
+    columns = [index for index, count in votes.items() if 2 * count > len(late)] or list(votes)
     best, most = None, 1
     for index, row in enumerate(rows):
         cells = [row[column] for column in columns if column < len(row)]
@@ -81,19 +81,22 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
             if best is None:
                 return Header(index, [])
             break
-        if words >= most and (best is None or not _is_units(row)):
+        if words >= most and (best is None or not _is_units(row, columns)):
             best, most = index, words
     if best is None:
         return Header(len(rows), [])
     names = [cell.strip().lstrip("#").strip() for cell in rows[best]]
-    if best + 1 < len(rows) and _is_units(rows[best + 1]):
+    if best + 1 < len(rows) and _is_units(rows[best + 1], columns):
         for index, unit in enumerate(rows[best + 1][: len(names)]):
-            names[index] += "" if is_missing(unit) else f" [{unit.strip('[]() ')}]"
+            if not (is_missing(unit) or names[index].endswith((")", "]"))):
+                names[index] += f" [{unit.strip('[]() ')}]"
         return Header(best + 2, names)
     return Header(best + 1, names)
 
 
-def _is_units(row: Sequence[str]) -> bool:
-    cells = [cell.strip() for cell in row if not is_missing(cell)]
+def _is_units(row: Sequence[str], columns: Sequence[int]) -> bool:
+    """Whether a row has units, and no values, above the columns that hold values."""
+    cells = [row[column].strip() for column in columns if column < len(row)]
+    cells = [cell for cell in cells if not is_missing(cell)]
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
     return 2 * units >= len(cells) > 0 and not any(map(is_value, cells))

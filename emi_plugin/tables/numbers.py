@@ -1,6 +1,7 @@
 """Numbers in text: with decimal commas, thousands marks and the many spellings of 'missing'."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ MISSING = frozenset(
 Locate = Callable[[int], str]
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '’\xa0\u202f]\d{3})+([.,]\d*)?")
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
 _DECIMAL = re.compile(r"[+-]?[\d.,]*([.,])\d+([eE][+-]?\d+)?")
 # A column with more unreadable cells than this is not a column of numbers.
@@ -29,8 +30,10 @@ def is_missing(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    cell = cell.strip().lstrip("'").replace("−", "-")
-    return re.sub(r"[ '’\xa0\u202f]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.strip().lstrip("'")
+    return re.sub(r"[ '’]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -23,8 +23,9 @@ from .numbers import decimal_mark, is_missing, parse_numbers, plain_numbers, to_
 from .text import MOST_BYTES, decode_lines, read_bytes
 
 _SAMPLE_ROWS = 400
+_DIGIT = re.compile(r"\d")
 _CHUNK_ROWS = 20_000
-_UNIT = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]\s*$")
+_UNIT = re.compile(r"\s*[\[(（]([^\[\]()]*)[\])）]\s*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,27 +128,34 @@ def table_from_lines(
     delimiter = find_delimiter(lines[header.start :] if header else lines)
     header = header or find_header(list(split_lines(lines[:_SAMPLE_ROWS], delimiter)))
     end = len(lines)
-    if end - 2 >= header.start and _is_cut_short(lines[max(header.start, end - 50) :], delimiter):
+    cut = _is_cut_short(lines[max(header.start, end - 50) :], delimiter, len(header.names))
+    if cut:
         warn(f"{name}: left out 1 row, line {end}, which is cut short.")
         end -= 1
+    elif cut is None:
+        warn(f"{name} stops without a line end. Check that its last value is whole.")
     rows = split_lines(islice(lines, header.start, end), delimiter)
     return _assemble(rows, header, name, end, delimiter == WHITESPACE, progress)
 
 
-def _is_cut_short(last_lines: Sequence[str], delimiter: str) -> bool:
-    """Whether an unended last line has fewer cells, or fewer decimals, than all before it."""
+def _is_cut_short(last_lines: Sequence[str], delimiter: str, width: int) -> bool | None:
+    """Whether an unended last line has fewer cells, or fewer decimals, than all before it.
+
+    None if there is no telling.
+    """
+    if not last_lines or not re.search(r"\d", last_lines[-1]):
+        return False
     *others, last = split_lines(last_lines, delimiter)
     others = [row for row in others if any(map(is_value, row))]
-    if not last_lines[-1].strip() or not others or not any(map(is_value, last)):
-        return False
-    if len(last) < min(map(len, others)):
+    if len(last) < min(map(len, others), default=width):
         return True
-    above = [row[len(last) - 1].strip() for row in others if len(row) >= len(last)]
-    decimals = {len(match[1]) if (match := re.search(r"[.,](\d+)$", cell)) else 0 for cell in above}
-    own = re.search(r"[.,](\d*)$", last[-1].strip())
-    fixed = len(above) >= 3 and len(decimals) == 1
-    written = bool(re.fullmatch(r"[\s\d.,+-]*", last[-1]))
-    return fixed and written and (len(own[1]) if own else 0) < max(decimals)
+    if not re.fullmatch(r"[\s\d.,:eE+-]*", last[-1]):
+        return False
+    cells = [row[len(last) - 1].strip() for row in [*others, last] if len(row) >= len(last)]
+    *above, own = (len(match[1]) if (match := re.search(r"[.,](\d+)$", c)) else 0 for c in cells)
+    if len(above) >= 3 and len(set(above)) == 1 and above[0]:
+        return own < above[0]
+    return None if cells[-1] else False
 
 
 def table_from_workbook(content: bytes, name: str, sheet: str | None) -> Table:
@@ -228,6 +236,9 @@ def _data_rows(
             continue
         if first.startswith(("#", "\\", "//")) and not any(map(is_value, row[1:2])):
             tally["skipped {} of comments"] += 1
+            continue
+        if not any(map(_DIGIT.search, row)) and not all(map(is_missing, row)):
+            tally["skipped {} of text without any number"] += 1
             continue
         if first == first_name and [cell.strip() for cell in row] == header.names:
             tally["skipped {} repeating the header"] += 1

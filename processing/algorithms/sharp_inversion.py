@@ -60,7 +60,7 @@ class SharpInversion(Algorithm):
                     "The table's models under it give the _spread fields.",
                     5,
                 ),
-                shared.conductivity_variation(),
+                shared.conductivity_variation(10),
                 p.number(
                     "THICKNESS_VARIATION",
                     "Expected change of thickness over 10 m (%)",

@@ -64,7 +64,7 @@ class SmoothInversion(Algorithm):
                     "The full solution, or McNeill's linear model.",
                     ("maxwell", "linear"),
                 ),
-                shared.conductivity_variation(),
+                shared.conductivity_variation(30),
             ),
             p.layer_output(
                 "OUTPUT",

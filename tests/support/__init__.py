@@ -1,4 +1,4 @@
-"""What the tests share. It imports no part of the product, which they load under two names."""
+"""What the tests share. Plugin tests may use this module, which imports no part of the product."""
 
 import os
 from pathlib import Path

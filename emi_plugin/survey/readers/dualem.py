@@ -99,7 +99,8 @@ def headerless_mapping(table: Table, options: ReadOptions) -> dict[str, str] | N
     instrument = options.instrument
     if instrument is None or not instrument.name.startswith("DUALEM"):
         return None
-    if len(table.columns) != 10 + 5 * len(instrument.spacings):
+    width = 10 + 5 * len(instrument.spacings)
+    if len(table.columns) < width or any(map(table.sample, list(table.columns)[width:])):
         return None
     mapping = {"time": "1", "altitude": "2", "latitude": "3", "longitude": "4"}
     for index, spacing in enumerate(instrument.spacings):

@@ -36,7 +36,7 @@ class _Sentence(NamedTuple):
 
 def is_stream(lines: Sequence[str]) -> bool:
     start = "\n".join(lines[:2000]).upper()
-    return "$PDLM" in start and "AUX_X0" not in start
+    return "$PDLM" in start and not re.search("AUX.?X0", start)
 
 
 def recognises(table: Table) -> bool:

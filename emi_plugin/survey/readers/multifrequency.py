@@ -15,7 +15,7 @@ from .fixes import fill_between_fixes
 from .options import Readings, ReadOptions
 
 _COLUMNS = {
-    "GEM-2": re.compile(r"(ip?|qd?)_?(\d+)\s*hz", re.IGNORECASE),
+    "GEM-2": re.compile(r"(ip?|qd?)[_ ]?(\d+)\s*hz", re.IGNORECASE),
     "EMP-400": re.compile(r"(inphase|quad)\s*\[(\d+)\]", re.IGNORECASE),
 }
 

@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
+
+import emi_plugin as emi
+from emi_plugin.interpretation.regression import draw_order, learning_curve
+
+
+def test_the_learning_curve_equals_a_loop_of_fits():
+    random = np.random.default_rng(0)
+    readings = random.normal(20, 3, (80, 4))
+    target = readings @ [0.1, 0.02, 0, -0.03] + random.normal(0, 0.1, 80)
+    curve = learning_curve(readings, target, [10, 30, 500], draws=7)
+    assert curve.sizes == (10, 30)
+    for index, size in enumerate(curve.sizes):
+        for draw in range(7):
+            rows = draw_order(draw, 80, 30)[:size]
+            fit, rest = (
+                LinearRegression().fit(readings[rows], target[rows]),
+                np.setdiff1d(range(80), rows),
+            )
+            predicted = fit.predict(readings[rest])
+            np.testing.assert_allclose(
+                curve.coefficients[index, draw], [fit.intercept_, *fit.coef_], atol=1e-8
+            )
+            assert curve.nmad[index, draw] == pytest.approx(
+                100 * np.mean(np.abs(target[rest] - predicted) / predicted)
+            )
+
+
+def test_regression_on_any_property(soundings):
+    observed = soundings.take(slice(None, None, 40))
+    logarithm = (
+        -6 + 0.1 * observed.eca[:, 1] + np.random.default_rng(0).normal(0, 0.02, len(observed))
+    )
+    points = replace(observed.points, fields={"k": 10**logarithm})
+    result = emi.regress(soundings, points, "k", logarithmic=True, draws=20)
+    expected = cross_val_predict(LinearRegression(), observed.eca, logarithm, cv=LeaveOneOut())
+    np.testing.assert_allclose(np.log10(result.held_out), expected, atol=1e-4)
+    assert (
+        np.abs(
+            np.log10(result.predictions.fields["predicted"]) + 6 - 0.1 * soundings.eca[:, 1]
+        ).mean()
+        < 0.02
+    )
+    with pytest.raises(emi.InputError, match="needs 9 observations"):
+        emi.regress(soundings, points.take(slice(8)), "k")
+
+
+@pytest.fixture
+def profiles():
+    """Layers with middles at 0.5, 1.5, 2.5 and 3.5 m."""
+    conductivity = np.array([[40, 30, 10, 8], [40, 15, 10, 9], [5, 5, 5, 5]], dtype=float)
+    return emi.LayeredModels(
+        emi.Points([0, 20, 40], [0, 0, 0]), conductivity, np.tile([1.0, 2, 3], (3, 1))
+    )
+
+
+def test_boundaries(profiles, log):
+    def found(models=profiles, **options):
+        return emi.detect_boundary(models, **options).fields["thickness"]
+
+    np.testing.assert_allclose(found(conductivity=20), [2.0, 1.3, np.nan])
+    np.testing.assert_allclose(found(conductivity=20, quantity="resistivity")[0], 1.75)
+    np.testing.assert_allclose(found(method="gradient"), [2, 1, np.nan])
+    assert log.has("No such boundary in 1 model")
+    rising = replace(profiles, conductivity=50 - profiles.conductivity)
+    np.testing.assert_allclose(found(rising, conductivity=30)[:2], [2.0, 1.3])
+    probes = emi.Points([0, 20], [0, 0], {"depth": [2.0, 1.3]})
+    np.testing.assert_allclose(found(probes=probes)[:2], [2.0, 1.3], atol=0.03)
+
+
+def test_means_above_and_below(profiles):
+    above, below = emi.mean_conductivities(profiles, np.array([1.5, 5, np.nan]))
+    np.testing.assert_allclose(above, [55 / 1.5, (65 + 2 * 9) / 5, np.nan])
+    np.testing.assert_allclose(below, [25 / 1.5, 9, np.nan])
+
+
+def test_archie(log):
+    bulk = 50 * 0.64**1.5 + 12
+    np.testing.assert_allclose(
+        emi.saturated_porosity(np.array([bulk, 5, 90]), 50, surface=12), [0.64, np.nan, np.nan]
+    )
+    assert log.has("No result at 1 point") and log.has("No porosity at 1 point")
+    assert emi.water_conductivity(bulk, 0.64, surface=12) == pytest.approx(50)
+    assert emi.water_and_ice(200 * 0.4**1.5 * 0.25**2, 200, 0.4) == pytest.approx((0.1, 0.3))
+    with pytest.raises(emi.InputError, match="not in percent"):
+        emi.water_conductivity(bulk, 64)
+
+
+def test_correlation(soundings):
+    there = soundings.take(slice(None, None, 50))
+    level = np.random.default_rng(0).normal(there.eca[:, 0], 2)
+    level[0] = np.nan
+    observations = replace(there.points, fields={"level": level, "k": 10 ** -there.eca[:, 0]})
+    result = emi.correlate(soundings.to_points(), observations, ["level"], logarithmic=["k"])
+    expected = stats.linregress(there.eca[1:, 0], level[1:])
+    np.testing.assert_allclose(
+        [result.r[0, 0], result.p[0, 0]], [expected.rvalue, expected.pvalue], rtol=1e-3
+    )
+    assert result.r[1, 0] == pytest.approx(-1) and result.n[:, 0].tolist() == [
+        len(there) - 1,
+        len(there),
+    ]
+
+
+def test_emagpy_model_files_go_both_ways(profiles, tmp_path):
+    (tmp_path / "m.csv").write_text(content := emi.emagpy_csv(profiles))
+    assert content.startswith(
+        "x,y,elevation,layer1,layer2,layer3,layer4,depth1,depth2,depth3\n0,0,0,40,"
+    )
+    back = emi.read_profiles(tmp_path / "m.csv")
+    np.testing.assert_array_equal(back.conductivity, profiles.conductivity)
+    np.testing.assert_array_equal(back.depth, profiles.depth)
+
+
+def test_the_section_shows_the_models_under_the_topography(profiles):
+    figure = emi.draw_section(
+        profiles,
+        np.array([[0.0, 0], [40, 0]]),
+        elevation=lambda xy: 100 + xy[:, 0] / 10,
+        max_depth=4,
+    )
+    mesh = figure.axes[0].collections[0]
+    values = mesh.get_array().reshape(500, -1)
+    np.testing.assert_allclose([values[0, 0], values[0, -1], values[-1, 0]], [40, 8, 5], rtol=1e-3)
+    assert figure.axes[0].get_ylim()[0] == pytest.approx(96, abs=0.05)
+    with pytest.raises(emi.InputError, match="passes no model"):
+        emi.draw_section(profiles, np.array([[0.0, 500], [40, 500]]))
