@@ -1,26 +1,84 @@
 """Layer thickness and conductivity from electromagnetic induction surveys. See docs/python.md.
 
-The public names are those in `api`. They load on first use, so that the QGIS plugin can import
-this package at start-up without paying for SciPy or needing matplotlib.
+`__all__` is the public API; anything else may change between releases. Its names load on first
+use, so that QGIS can import this package at start-up without SciPy, and never imports geopandas.
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
+# ruff: noqa: F405
+_GEODATA = (
+    "from_geodataframe",
+    "polygons_from_geodataframe",
+    "raster_sampler",
+    "to_geodataframe",
+    "write_geotiff",
+)
+__all__ = [
+    "INSTRUMENTS",
+    "Calibration",
+    "Cancelled",
+    "Coil",
+    "Electrodes",
+    "Experiment",
+    "Forcing",
+    "Grid",
+    "InputError",
+    "Instrument",
+    "LayeredModels",
+    "ModelGrid",
+    "Points",
+    "Polygon",
+    "Soil",
+    "Survey",
+    "calibrate_thermal",
+    "clean_survey",
+    "colocate",
+    "correct_drift",
+    "correct_positions",
+    "correlate",
+    "crossover_errors",
+    "depth_slices",
+    "detect_boundary",
+    "draw_section",
+    "emagpy_csv",
+    "fit_calibration",
+    "fit_freezing_curve",
+    "forward_model",
+    "grid_points",
+    "invert_ensemble",
+    "invert_sharp",
+    "invert_smooth",
+    "map_thickness",
+    "mean_conductivities",
+    "merge",
+    "plan_probes",
+    "read_points",
+    "read_profiles",
+    "read_series",
+    "read_survey",
+    "regress",
+    "saturated_porosity",
+    "sensitivity",
+    "simulate_ground",
+    "simulate_heat",
+    "thermal_report",
+    "thickness_report",
+    "water_and_ice",
+    "water_conductivity",
+    "write_example",
+]
+__all__ += _GEODATA
+
 if TYPE_CHECKING:
     from .api import *  # noqa: F403
+    from .geodata import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> Any:
-        # Submodules are looked up here too, before they are imported.
-        if name == "__all__" or not (name.startswith("_") or find_spec(f".{name}", __name__)):
-            api = import_module(".api", __name__)
-            if name == "__all__" or name in api.__all__:
-                return getattr(api, name)
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-
-    def __dir__() -> list[str]:
-        return __getattr__("__all__")
+        if name not in __all__:
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        return getattr(import_module(".geodata" if name in _GEODATA else ".api", __name__), name)

@@ -1,13 +1,8 @@
-"""The public Python API. Whatever is not listed here may change between releases."""
+"""Where the names in `emi_plugin.__all__` live, apart from those that need geopandas."""
+
+# ruff: noqa: F401
 
 from .errors import Cancelled, InputError
-from .geodata import (
-    from_geodataframe,
-    polygons_from_geodataframe,
-    raster_sampler,
-    to_geodataframe,
-    write_geotiff,
-)
 from .interpretation.boundaries import detect_boundary
 from .interpretation.correlation import correlate
 from .interpretation.mapping import map_thickness
@@ -52,63 +47,3 @@ from .survey.readers.profiles import emagpy_csv, read_profiles
 from .survey.readers.read import read_points, read_survey
 from .survey.survey import Survey, merge
 from .synthetic import write_example
-
-__all__ = [
-    "INSTRUMENTS",
-    "Calibration",
-    "Cancelled",
-    "Coil",
-    "Electrodes",
-    "Experiment",
-    "Forcing",
-    "Grid",
-    "InputError",
-    "Instrument",
-    "LayeredModels",
-    "ModelGrid",
-    "Points",
-    "Polygon",
-    "Soil",
-    "Survey",
-    "calibrate_thermal",
-    "clean_survey",
-    "colocate",
-    "correct_drift",
-    "correct_positions",
-    "correlate",
-    "crossover_errors",
-    "depth_slices",
-    "detect_boundary",
-    "draw_section",
-    "emagpy_csv",
-    "fit_calibration",
-    "fit_freezing_curve",
-    "forward_model",
-    "from_geodataframe",
-    "grid_points",
-    "invert_ensemble",
-    "invert_sharp",
-    "invert_smooth",
-    "map_thickness",
-    "mean_conductivities",
-    "merge",
-    "plan_probes",
-    "polygons_from_geodataframe",
-    "raster_sampler",
-    "read_points",
-    "read_profiles",
-    "read_series",
-    "read_survey",
-    "regress",
-    "saturated_porosity",
-    "sensitivity",
-    "simulate_ground",
-    "simulate_heat",
-    "thermal_report",
-    "thickness_report",
-    "to_geodataframe",
-    "water_and_ice",
-    "water_conductivity",
-    "write_example",
-    "write_geotiff",
-]

@@ -17,6 +17,15 @@ def evenly_chosen(count: int, most: int) -> Integers:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
+def evenly_spread(count: int, dimensions: int) -> Floats:
+    """Points that fill the unit cube evenly: multiples of the roots of primes, less whole numbers.
+
+    SciPy's scrambled sequences change from version to version, and results would with them.
+    """
+    primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[:dimensions]
+    return np.outer(np.arange(1, count + 1), np.sqrt(primes)) % 1
+
+
 def ratio(numerator: Any, denominator: Any) -> Floats:
     """The quotient, which is NaN where the denominator is zero."""
     return numerator / np.where(denominator == 0, np.nan, denominator)

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .arrays import Column
 from .progress import Progress, unwatched
 
 Block = TypeVar("Block")
@@ -19,10 +20,20 @@ Result = TypeVar("Result")
 # NumPy holds the interpreter lock between operations, so more threads than this gain nothing.
 _THREADS = min(os.cpu_count() or 1, 8)
 _POLL_SECONDS = 0.1
+# OpenBLAS keeps a complex product of up to 32,768 multiplications on the calling thread.
+_SINGLE_THREADED = 32_000
 
 
 def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def product(rows: Column, matrix: Column) -> Column:
+    """`rows @ matrix`, in pieces too small for BLAS to start threads that would fight with ours."""
+    result = np.empty((len(rows), matrix.shape[1]), dtype=np.result_type(rows, matrix))
+    for piece in slices(len(rows), max(16, _SINGLE_THREADED // matrix.size)):
+        np.matmul(rows[piece], matrix, out=result[piece])
+    return result
 
 
 def map_blocks(

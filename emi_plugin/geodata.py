@@ -160,8 +160,11 @@ def _identify(crs: Any) -> str | None:
     return ":".join(authority) if authority else known.to_wkt()
 
 
-def _transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
-    east, north = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(
-        x.tolist(), y.tolist()
-    )
+def _transform(
+    x: Floats, y: Floats, source: str | None, target: str | None
+) -> tuple[Floats, Floats]:
+    datum = pyproj.CRS(source or target).geodetic_crs
+    east, north = pyproj.Transformer.from_crs(
+        source or datum, target or datum, always_xy=True
+    ).transform(x.tolist(), y.tolist())
     return np.array(east), np.array(north)

@@ -59,9 +59,9 @@ class SyntheticSite:
     def survey(self, orientation: str, step: float = 1.0) -> Survey:
         """One pass, to and fro and then across, with a reading each second and each `step`."""
         hi = orientation == "HCP"
-        random = np.random.default_rng([self.seed, hi])
+        generator = np.random.default_rng([self.seed, hi])
         xy = self._walk(0.0 if hi else 0.3 * self.line_spacing, step)
-        xy += random.normal(0, 0.05, xy.shape)
+        xy += generator.normal(0, 0.05, xy.shape)
         time = 3600.0 * (9 if hi else 11) + np.arange(len(xy))
         name = f"synthetic {'Hi' if hi else 'Lo'} pass"
         points = Points(xy[:, 0], xy[:, 1], {TIME_FIELD: time}, CRS, name)
@@ -69,14 +69,16 @@ class SyntheticSite:
         clean = forward_model(
             self.models(points), [c for c in coils if c.orientation == orientation]
         )
-        gain = np.exp(random.normal(0, self.miscalibration, len(clean.coils)))
-        return replace(clean, eca=clean.eca * gain * random.normal(1, self.noise, clean.eca.shape))
+        gain = np.exp(generator.normal(0, self.miscalibration, len(clean.coils)))
+        return replace(
+            clean, eca=clean.eca * gain * generator.normal(1, self.noise, clean.eca.shape)
+        )
 
     def probes(self, count: int = 30, seed: int = 0) -> Points:
         """Random places, with the thickness that a rod finds in the field `depth`."""
-        random = np.random.default_rng([self.seed, 2, seed])
-        xy = _ORIGIN + random.uniform(0, (self.width, self.length), (count, 2))
-        depth = (self.thickness(xy) + random.normal(0, self.roughness, count)).clip(min=0)
+        generator = np.random.default_rng([self.seed, 2, seed])
+        xy = _ORIGIN + generator.uniform(0, (self.width, self.length), (count, 2))
+        depth = (self.thickness(xy) + generator.normal(0, self.roughness, count)).clip(min=0)
         return Points(xy[:, 0], xy[:, 1], {"depth": depth.round(2)}, CRS, "synthetic probes")
 
     def _walk(self, offset: float, step: float) -> Floats:
@@ -93,10 +95,10 @@ class SyntheticSite:
 
     def _field(self, xy: Floats, number: int, scale: float) -> Floats:
         """Smooth and random, with unit variance: a sum of waves."""
-        random = np.random.default_rng([self.seed, 3, number])
+        generator = np.random.default_rng([self.seed, 3, number])
         total = np.zeros(len(xy))
         for wave, phase in zip(
-            random.normal(0, 1 / scale, (24, 2)), random.uniform(0, 7, 24), strict=True
+            generator.normal(0, 1 / scale, (24, 2)), generator.uniform(0, 7, 24), strict=True
         ):
             total += np.cos((xy - _ORIGIN) @ wave + phase)
         return total / np.sqrt(12)

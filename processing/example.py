@@ -21,7 +21,7 @@ def add_example(iface: Any) -> dict[str, Any]:
     for layer in (*passes, probes):
         # They can be made again at any time, so QGIS need not ask about saving them.
         layer.setCustomProperty("skipMemoryLayersCheck", 1)
-    QgsProject.instance().addMapLayers([*passes, probes])
+    QgsProject.instance().addMapLayers([probes, *passes])
     canvas = iface.mapCanvas()
     extent = canvas.mapSettings().layerExtentToOutputExtent(passes[0], passes[0].extent())
     canvas.setExtent(extent.buffered(extent.width() / 10))

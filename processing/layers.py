@@ -20,6 +20,7 @@ from ..emi_plugin.errors import InputError
 from ..emi_plugin.points import Points
 from ..emi_plugin.progress import Progress
 from ..emi_plugin.spatial.polygons import Polygon
+from ..emi_plugin.spatial.projection import GEOGRAPHIC
 from .compatibility import FULL_WKT, SKIP_VALIDITY_CHECKS, is_null
 
 _CHUNK = 5000
@@ -42,12 +43,12 @@ def qgis_crs(text: str | None) -> Any:
 
 
 def transform(
-    context: Any, x: Floats, y: Floats, source: str, target: str
+    context: Any, x: Floats, y: Floats, source: str | None, target: str | None
 ) -> tuple[Floats, Floats]:
     """With the project's choice of datum transformations. NaN where it fails."""
-    operation = QgsCoordinateTransform(
-        qgis_crs(source), qgis_crs(target), context.transformContext()
-    )
+    datum = qgis_crs(source or target).geographicCrsAuthId() or GEOGRAPHIC
+    systems = qgis_crs(source or datum), qgis_crs(target or datum)
+    operation = QgsCoordinateTransform(*systems, context.transformContext())
     if not operation.isValid():
         return np.full(len(x), np.nan), np.full(len(x), np.nan)
     line = QgsLineString(x.tolist(), y.tolist())

@@ -33,6 +33,8 @@ class Outputs:
         self._writers: list[Callable[[Progress], None]] = []
         self._looks: dict[str, tuple[str, Style | None]] = {}
         self.results: dict[str, Any] = {}
+        # QGIS stacks results in no useful order, so the others load unticked if this one is set.
+        self.main: str | None = None
         # The file of each wanted output; None for one that goes to memory or a database.
         self._paths: dict[str, str | None] = {}
         for definition in algorithm.destinationParameterDefinitions():
@@ -70,7 +72,7 @@ class Outputs:
         self._staging.reserve(path)
         self._paths[name] = path
 
-    def wanted(self, name: str) -> bool:
+    def wanted(self, name: str | None) -> bool:
         return name in self._paths
 
     def points(self, name: str, points: Points, title: str, colour_by: str | None = None) -> None:
@@ -148,9 +150,10 @@ class Outputs:
             project = getattr(self._parameters.get(name), "destinationProject", None)
             if name not in self.results or project is None:
                 continue
+            visible = self.main in (None, name) or not self.wanted(self.main)
             details = core.QgsProcessingContext.LayerDetails(title, project, name)
             details.forceName = True
             self._context.addLayerToLoadOnCompletion(self.results[name], details)
             self._context.layerToLoadOnCompletionDetails(self.results[name]).setPostProcessor(
-                Presenter(style)
+                Presenter(style, visible)
             )

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from qgis.core import QgsApplication
+from qgis.PyQt import sip
 
 from .algorithm import icon
 from .compatibility import QAction
@@ -18,6 +19,8 @@ class Plugin:
         self._iface = iface
         self._provider: Provider | None = None
         self._actions: list[Any] = []
+        # A dialog whose Python half is collected stays open, but its Run button does nothing.
+        self._dialogs: list[Any] = []
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -65,9 +68,7 @@ class Plugin:
     def _open_dialog(self, algorithm: str, parameters: dict[str, Any]) -> Any:
         from processing.tools.general import createAlgorithmDialog
 
-        dialog = createAlgorithmDialog(algorithm, parameters)
-        dialog.show()
-        return dialog
+        return self._show(createAlgorithmDialog(algorithm, parameters))
 
     def edit_model(self, name: str) -> Any:
         """QGIS offers its designer only for a user's own models, so this opens a copy to save."""
@@ -75,6 +76,9 @@ class Plugin:
 
         model = load_model(name)
         model.setSourceFilePath("")
-        dialog = ModelerDialog.create(model)
+        return self._show(ModelerDialog.create(model))
+
+    def _show(self, dialog: Any) -> Any:
+        self._dialogs = [*filter(lambda old: not sip.isdeleted(old), self._dialogs), dialog]
         dialog.show()
         return dialog

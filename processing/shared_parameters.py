@@ -92,7 +92,8 @@ def gridding() -> list[p.Parameter]:
             p.number(
                 "REACH",
                 "Blank beyond this distance from the data (m)",
-                "If empty, a little more than the distance between survey lines.",
+                "If empty, the map ends just beyond the outer lines, and spans wide gaps between "
+                "lines.",
             )
         ),
     ]

@@ -61,9 +61,9 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
     # QGIS does not keep the Python half of a post-processor alive.
     _waiting: ClassVar[list["Presenter"]] = []
 
-    def __init__(self, style: Style | None) -> None:
+    def __init__(self, style: Style | None, visible: bool) -> None:
         super().__init__()
-        self._style = style
+        self._style, self._visible = style, visible
         self._waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
@@ -73,6 +73,10 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
             colour_points(layer, self._style)
         elif layer.isSpatial() and layer.fields().indexOf("name") >= 0:
             label_points(layer, "name")
+        node = core.QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+        if node and not self._visible:
+            node.setItemVisibilityChecked(False)
+            node.setExpanded(False)
         layer.triggerRepaint()
         self._waiting.remove(self)
 
@@ -84,6 +88,10 @@ def label_points(layer: Any, field: str) -> None:
     layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
     settings = core.QgsPalLayerSettings()
     settings.fieldName = field
+    halo, text = core.QgsTextBufferSettings(), core.QgsTextFormat()
+    halo.setEnabled(True)
+    text.setBuffer(halo)
+    settings.setFormat(text)
     layer.setLabeling(core.QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
 

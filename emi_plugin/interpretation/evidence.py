@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, evenly_chosen
+from ..errors import InputError
 from ..inversion.observations import Observations
 from ..inversion.sharp import invert_sharp
 from ..inversion.smooth import DEPTHS, invert_smooth
-from ..log import silenced
+from ..log import counted, silenced, warn
 from ..models import LayeredModels
 from ..progress import Progress, unwatched
 from ..survey.survey import Survey
@@ -74,8 +75,7 @@ class Evidence:
 
     @cached_property
     def observations(self) -> Observations:
-        with silenced():
-            return Observations.of(self.survey, "quadrature", "errors")
+        return Observations.of(self.survey, "quadrature", "errors")
 
     @cached_property
     def smooth(self) -> LayeredModels:
@@ -90,3 +90,17 @@ class Evidence:
     def sharp(self) -> LayeredModels:
         with silenced():
             return invert_sharp(self.survey, acceptance=1e-6, progress=self.progress)
+
+
+def with_usable_channels(survey: Survey) -> Survey:
+    """Without channels that hardly exist, such as those of a moment in the other dipole mode."""
+    counts = np.isfinite(survey.eca).sum(axis=0)
+    if not counts.any():
+        raise InputError(f"{survey.name} has no ECa readings.")
+    usable = counts >= 0.02 * counts.max()
+    for index in np.flatnonzero(~usable):
+        warn(
+            f"Left out {survey.coils[index].name}, which has only "
+            f"{counted(counts[index], 'reading')}."
+        )
+    return survey.only([coil.name for coil, use in zip(survey.coils, usable, strict=True) if use])

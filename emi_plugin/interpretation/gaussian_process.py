@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logsumexp
 
-from ..arrays import Floats, Integers, evenly_chosen
+from ..arrays import Floats, Integers, evenly_chosen, evenly_spread
 from ..blocks import in_background, slices
 from ..progress import Progress, unwatched
 
@@ -145,11 +145,11 @@ class GaussianProcess:
 
     def draw(self, inputs: Inputs, count: int, progress: Progress = unwatched) -> Floats:
         """(count, points): possible truths, with their correlation from place to place."""
-        random = np.random.default_rng(0)
+        generator = np.random.default_rng(0)
         size = len(inputs.xy)
         across, among = _Pairs(inputs, self._inputs), _Pairs(inputs, inputs)
-        widths = np.sqrt(self.freedom / random.chisquare(self.freedom, (count, 1)))
-        plain = random.normal(size=(count, size)) + random.normal(size=(count, 1)) / np.sqrt(
+        widths = np.sqrt(self.freedom / generator.chisquare(self.freedom, (count, 1)))
+        plain = generator.normal(size=(count, size)) + generator.normal(size=(count, 1)) / np.sqrt(
             self.freedom + 1
         )
         draws = self._mean + np.sqrt(self._variance) * widths * plain
@@ -160,7 +160,7 @@ class GaussianProcess:
             covariance = among.covariance(member.settings) + np.eye(size) - explained @ explained.T
             factor = np.linalg.cholesky(covariance + np.outer(leftover, leftover))
             rows = chosen[index :: len(self._members)]
-            scatter = random.normal(size=(len(rows), size)) @ factor.T
+            scatter = generator.normal(size=(len(rows), size)) @ factor.T
             draws[rows] = mean + np.sqrt(member.variance) * widths[rows] * scatter
         return draws
 
@@ -183,7 +183,7 @@ def _learning_rows(xy: Floats) -> Integers:
 
 def _sample_settings(inputs: Inputs, target: Floats, noise: Floats, progress: Progress) -> Floats:
     """Posterior samples under flat priors on the logarithms, the most probable first."""
-    pairs, random = _Pairs(inputs, inputs), np.random.default_rng(0)
+    pairs, generator = _Pairs(inputs, inputs), np.random.default_rng(0)
     extent = max(pairs.distance.max(), 1.0)
     low = np.array([-_LOG_RANGE] * 3 + [np.log(extent / 100)])
     high = np.array([_LOG_RANGE] * 3 + [np.log(extent)])
@@ -203,18 +203,18 @@ def _sample_settings(inputs: Inputs, target: Floats, noise: Floats, progress: Pr
         volume = np.log(np.einsum("nii->ni", factor)[:, :count]).sum(axis=1) + np.log(weight) / 2
         return -volume - (count - 1) / 2 * np.log(np.maximum(rest, 1e-300))
 
-    settings = low + (high - low) * stats.qmc.Halton(4, seed=0).random(_CANDIDATES)
+    settings = low + (high - low) * evenly_spread(_CANDIDATES, 4)
     scores = np.concatenate([evidence(settings[rows]) for rows in slices(_CANDIDATES, _CHAINS)])
     running = np.cumsum(np.exp(scores - logsumexp(scores)))
     chosen = np.searchsorted(running, (np.arange(_CHAINS) + 0.5) / _CHAINS)
     settings, scores = settings[chosen], scores[chosen]
     for _ in range(_MOVES):
-        steps = (0.5 * settings.std(axis=0) + 0.02 * (high - low)) * random.normal(
+        steps = (0.5 * settings.std(axis=0) + 0.02 * (high - low)) * generator.normal(
             size=settings.shape
         )
         proposed = settings + steps
         new = evidence(proposed.clip(low, high))
-        taken = (np.log(random.random(_CHAINS)) < new - scores) & (
+        taken = (np.log(generator.random(_CHAINS)) < new - scores) & (
             (proposed > low) & (proposed < high)
         ).all(axis=1)
         settings[taken], scores[taken] = proposed[taken], new[taken]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Integers
+from ..arrays import Booleans, Floats, Integers
 from ..errors import InputError
 from ..log import counted, note, warn
 from ..points import Points
@@ -14,7 +14,7 @@ from ..spatial.neighbours import spread_out
 from ..spatial.polygons import Polygon, inside
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from ..survey.survey import Survey
-from .evidence import Scaling
+from .evidence import Scaling, with_usable_channels
 
 _CANDIDATES = 1500
 _MOST_PLANNED = 500
@@ -31,12 +31,13 @@ def plan_probes(
 ) -> Points:
     """Places among the readings, inside `mask`, that tell most about the rest of the site.
 
-    Each is the one that most reduces the map's expected variance, if thickness depends on the
+    Together they most reduce the map's expected variance, if thickness depends on the
     readings and on position. So they cover both, and avoid what `existing` probes already tell.
     The fields are `name`, in walking order; `priority`, 1 for the most useful; and the readings.
     """
     if not 0 < count <= _MOST_PLANNED:
         raise InputError(f"Plan 1 to {_MOST_PLANNED} probes, not {count}.")
+    survey = with_usable_channels(survey)
     radius = search_radius(survey)
     filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.4))
     filled = filled.take(np.isfinite(filled.eca).any(axis=1))
@@ -84,19 +85,36 @@ def _prior(xy: Floats, readings: Floats, candidates: int) -> Floats:
 
 
 def _choose(covariance: Floats, candidates: int, count: int, progress: Progress) -> Integers:
-    """Points past the candidates are probed already."""
+    """The most useful first. Points past the candidates are probed already."""
     old = slice(candidates, None)
     known = covariance[old, old] + _NOISE * np.eye(len(covariance) - candidates)
     across = covariance[old, :candidates]
-    left = covariance[:candidates, :candidates] - across.T @ np.linalg.solve(known, across)
+    prior = covariance[:candidates, :candidates] - across.T @ np.linalg.solve(known, across)
+    left, free = prior.copy(), np.ones(candidates, dtype=bool)
     chosen: list[int] = []
+    # Early picks did not know of the later ones, so each is taken back and made again, twice.
+    for index in range(3 * count):
+        progress(index / (4 * count))
+        if len(chosen) == count:
+            weights = np.linalg.inv(prior[np.ix_(chosen, chosen)] + _NOISE * np.eye(count))[0]
+            told = prior[:, chosen] @ weights
+            left += np.outer(told, told / weights[0])
+            free[chosen.pop(0)] = True
+        chosen.append(_take_best(left, free))
+    ranked: list[int] = []
     for index in range(count):
-        progress(index / count)
-        gain = np.einsum("ij,ij->j", left, left) / (left.diagonal() + _NOISE)
-        gain[chosen] = -1
-        chosen.append(best := int(np.argmax(gain)))
-        left -= np.outer(left[best], left[best] / (left[best, best] + _NOISE))
-    return np.array(chosen)
+        progress(0.75 + index / (4 * count))
+        ranked.append(_take_best(prior, ~free & ~np.isin(np.arange(candidates), ranked)))
+    return np.array(ranked)
+
+
+def _take_best(covariance: Floats, free: Booleans) -> int:
+    """Probe the free point that lowers the total variance most, and update both arguments."""
+    gain = np.einsum("ij,ij->j", covariance, covariance) / (covariance.diagonal() + _NOISE)
+    best = int(np.argmax(np.where(free, gain, -1)))
+    covariance -= np.outer(covariance[best], covariance[best] / (covariance[best, best] + _NOISE))
+    free[best] = False
+    return best
 
 
 def _route(xy: Floats) -> Integers:

@@ -14,6 +14,7 @@ from ..points import Points
 from ..progress import Progress, part, unwatched
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from ..survey.survey import Survey
+from .evidence import with_usable_channels
 from .probes import with_values, within_reach
 from .scores import least_divisor, scores
 
@@ -72,17 +73,16 @@ def regress(
     `draws` are those of the learning curve.
     """
     require_positive("The radius", radius)
+    original, survey = survey, with_usable_channels(survey)
     radius = radius or search_radius(survey)
     observations = with_values(observations, field)
     readings = readings_at(survey, observations, radius, progress=part(progress, 0, 0.1)).eca
-    used = np.isfinite(survey.eca).any(axis=0)
-    reached = within_reach(
-        observations, survey.points, np.isfinite(readings[:, used]).all(axis=1), radius
-    )
-    readings, measured = readings[reached][:, used], observations.numbers(field)[reached]
-    if len(measured) < used.sum() + 3:
+    channels = len(survey.coils)
+    reached = within_reach(observations, survey.points, np.isfinite(readings).all(axis=1), radius)
+    readings, measured = readings[reached], observations.numbers(field)[reached]
+    if len(measured) < channels + 3:
         raise InputError(
-            f"Regression on {counted(used.sum(), 'channel')} needs {used.sum() + 3} observations, "
+            f"Regression on {counted(channels, 'channel')} needs {channels + 3} observations, "
             f"and {observations.name} has {len(measured)} usable. Choose fewer channels, or use "
             "'Map thickness', which needs fewer."
         )
@@ -92,7 +92,7 @@ def regress(
     coefficients, leverage = least_squares(readings, target)
     held_out = target - (target - _predict(readings, coefficients)) / np.maximum(1 - leverage, 1e-9)
     filled = fill_from_neighbours(survey, radius, part(progress, 0.1, 0.3))
-    predicted = _predict(filled.eca[:, used], coefficients)
+    predicted = _predict(filled.eca, coefficients)
     if logarithmic:
         predicted, held_out = 10 ** predicted.clip(max=300), 10 ** held_out.clip(max=300)
     elif (measured >= 0).all() and (negative := (predicted < 0).sum()):
@@ -105,9 +105,9 @@ def regress(
         f"Fitted to {counted(len(measured), 'observation')}. Leaving each out in turn: mean "
         f"absolute error {score['mae']:.3g}, NMAD {score['nmad']:.1f}%."
     )
-    names = ["intercept", *(coil.name for coil, use in zip(survey.coils, used, strict=True) if use)]
+    names = ["intercept", *(coil.name for coil in survey.coils)]
     return Regression(
-        survey.to_points().adding({output_field: predicted}),
+        original.to_points().adding({output_field: predicted}),
         {"term": np.array(names, dtype=object), "coefficient": coefficients},
         measured,
         held_out,

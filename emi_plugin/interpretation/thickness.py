@@ -1,18 +1,20 @@
 """Thickness at every reading, with a 90% interval: the best that the readings and probes allow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..arrays import Booleans, Floats, Integers, ratio, scatter
 from ..errors import InputError, require_choice
 from ..log import counted, note, warn
 from ..points import Points
 from ..progress import Progress, part, unwatched
+from ..spatial.weighting import inverse_distance
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from ..survey.survey import Survey
-from .evidence import Evidence, Scaling
+from .evidence import Evidence, Scaling, with_usable_channels
 from .methods import METHODS, Combined, Estimate, Training, applicable, fit_method
 from .probes import depth_field, marked_minimum, with_depths, within_reach
 from .unprobed import estimate_unprobed
@@ -32,8 +34,10 @@ class Thickness:
 
     Attributes
     ----------
-    evidence
+    survey
         The readings, with each one's missing channels filled in from the other passes.
+    evidence
+        The same, as the method used them.
     estimate
         `value`, `low` and `high` in m.
     extrapolated
@@ -50,6 +54,7 @@ class Thickness:
         The probes that were used, and each method's results on those left out; or None.
     """
 
+    survey: Survey
     evidence: Evidence
     estimate: Estimate
     extrapolated: Booleans
@@ -64,9 +69,7 @@ class Thickness:
         fields = dict(
             zip(("thickness", "thickness_lo", "thickness_hi"), self.estimate, strict=True)
         )
-        return self.evidence.survey.to_points().adding(
-            fields | {"extrapolated": self.extrapolated * 1}
-        )
+        return self.survey.to_points().adding(fields | {"extrapolated": self.extrapolated * 1})
 
 
 def estimate_thickness(
@@ -84,7 +87,7 @@ def estimate_thickness(
     """
     require_choice("The method", method, ("auto", *METHODS))
     radius = search_radius(survey)
-    survey = _with_usable_channels(survey)
+    survey = with_usable_channels(survey)
     filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.1))
     evidence = Evidence(filled, Scaling.of(filled.eca), part(progress, 0.7, 1))
     if partial := np.isnan(filled.eca).any(axis=1).sum():
@@ -98,7 +101,9 @@ def estimate_thickness(
             survey, evidence.scaling, probes, probe_field, minimum_field, radius, watched
         )
     if training is not None:
-        return _with_probes(evidence, training, method, part(progress, 0.1, 0.7))
+        blurred = _as_at_probes(survey, training, radius, part(progress, 0.1, 0.2))
+        evidence = replace(evidence, survey=replace(filled, eca=blurred))
+        return _with_probes(filled, evidence, training, method, part(progress, 0.2, 0.7))
     if method != "auto":
         raise InputError(
             f"The method '{method}' needs {FEWEST_PROBES} probes or more. Choose auto."
@@ -110,6 +115,7 @@ def estimate_thickness(
         return result.draws[:, rows] - result.estimate.value[rows]
 
     return Thickness(
+        filled,
         evidence,
         result.estimate,
         result.doubtful,
@@ -118,20 +124,6 @@ def estimate_thickness(
         result.doubt,
         errors,
     )
-
-
-def _with_usable_channels(survey: Survey) -> Survey:
-    """Without channels that hardly exist, such as those of a moment in the other dipole mode."""
-    counts = np.isfinite(survey.eca).sum(axis=0)
-    if not counts.any():
-        raise InputError(f"{survey.name} has no ECa readings.")
-    usable = counts >= 0.02 * counts.max()
-    for index in np.flatnonzero(~usable):
-        warn(
-            f"Left out {survey.coils[index].name}, which has only "
-            f"{counted(counts[index], 'reading')}."
-        )
-    return survey.only([coil.name for coil, use in zip(survey.coils, usable, strict=True) if use])
 
 
 def _training(
@@ -171,8 +163,18 @@ def _training(
     return Training(evidence, np.arange(len(there)), there.points.numbers(field), minimum)
 
 
+def _as_at_probes(survey: Survey, training: Training, radius: float, progress: Progress) -> Floats:
+    """ECa averaged as much as it was for the probes, which mostly lie between readings.
+
+    A fit to those averages would take the noise of single readings for signal.
+    """
+    xy = survey.points.xy
+    usual = np.median(KDTree(xy, balanced_tree=False).query(training.evidence.survey.points.xy)[0])
+    return inverse_distance(xy, survey.eca, xy, radius, closest=float(usual), progress=progress)
+
+
 def _with_probes(
-    evidence: Evidence, training: Training, method: str, progress: Progress
+    survey: Survey, evidence: Evidence, training: Training, method: str, progress: Progress
 ) -> Thickness:
     if method != "auto" and method not in applicable(training):
         raise InputError(f"There are too few probes or channels for '{method}'. Choose auto.")
@@ -214,5 +216,14 @@ def _with_probes(
 
     conductivity = combined.layers.conductivity
     return Thickness(
-        evidence, estimate, extrapolated, method, conductivity, doubt, errors, training, validation
+        survey,
+        evidence,
+        estimate,
+        extrapolated,
+        method,
+        conductivity,
+        doubt,
+        errors,
+        training,
+        validation,
     )

@@ -140,11 +140,11 @@ def _repeat(
     gain_error: float,
     progress: Progress,
 ) -> Floats:
-    observations, random = problem.observations, np.random.default_rng(0)
+    observations, generator = problem.observations, np.random.default_rng(0)
     sample = evenly_chosen(len(lower), 48)
     thicknesses = np.exp(np.linspace(lower[0, 2], upper[0, 2], 150))
     # In opposite pairs, so that a few repeats are centred.
-    shocks = random.normal(size=(_REPEATS // 2, observations.values.shape[1] + 2))
+    shocks = generator.normal(size=(_REPEATS // 2, observations.values.shape[1] + 2))
     draws = np.empty((_REPEATS, len(lower)), dtype=np.float32)
     for index, shock in enumerate(np.vstack([shocks, -shocks])):
         values = observations.values * np.exp(gain_error * shock[2:])
@@ -156,7 +156,7 @@ def _repeat(
         table = observations.channels.pick(
             problem.engine.response(conductivity, thicknesses[:, None])
         )
-        values += observations.error * random.normal(size=values.shape)
+        values += observations.error * generator.normal(size=values.shape)
         for rows in slices(len(lower), 4000):
             progress((index + rows.start / len(lower)) / _REPEATS)
             draws[index, rows] = thicknesses[

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Column
+from ..blocks import in_background
 from ..errors import InputError
 from ..log import warn
 from ..spatial.grid import Grid
@@ -41,7 +42,9 @@ def volumes(
     xy = thickness.evidence.survey.points.xy[known]
     support = spread_out(xy, _SUPPORT)
     errors = thickness.errors(known[support])
-    nearest = KDTree(xy[support]).query(centres)[1]
+    nearest = in_background(
+        lambda: KDTree(xy[support]).query(centres)[1], thickness.evidence.progress
+    )
     rows = []
     for zone in (None, *zones):
         thickness.evidence.progress(1)

@@ -27,7 +27,7 @@ def search_globally(
     executor: Executor | None,
     progress: Progress,
 ) -> tuple[Floats, dict[str, Column]]:
-    """The best cell of each range of thickness, as (starts, soundings, parameters); and fields."""
+    """The best cell of each part of the grid, as (starts, soundings, parameters); and fields."""
     observations, layers = problem.observations, (lower.shape[1] + 1) // 2
     least, most = np.exp(lower), np.exp(upper)
     grid = _grid(least.min(axis=0), most.max(axis=0), layers)
@@ -50,7 +50,7 @@ def search_globally(
         costs.append(cost)
         moments += sums
 
-    # Where a sounding's limits rule out a range of thickness, its best start stands in.
+    # Where a sounding's limits rule out a part of the grid, its best start stands in.
     overall = np.array(candidates)[np.argmin(costs, axis=0), np.arange(len(lower))]
     result = np.where(np.isfinite(costs)[:, :, None], candidates, overall)
     mean, square = np.hsplit(ratio(moments[:, 1:], moments[:, :1]), 2)

@@ -80,16 +80,22 @@ class ModelGrid:
         return self.axes[index][cells[..., index]]
 
     def parts(self, most: int, fewest: int = 1) -> list[Part]:
-        """Parts of at most `most` models. The first `fewest` are cut by thickness."""
+        """Parts of at most `most` models.
+
+        The first `fewest` are cut along the thicknesses and the deepest conductivity in turn,
+        since distinct solutions differ mostly in those.
+        """
         parts = [tuple(range(len(axis)) for axis in self.axes)]
-        thicknesses, conductivities = range(self.layers, len(self.axes)), range(self.layers)
+        distinct = [*range(self.layers, len(self.axes)), self.layers - 1]
         while True:
             largest = max(parts, key=lambda part: math.prod(map(len, part)))
-            axis = max(thicknesses, key=lambda axis: len(largest[axis]))
-            if len(parts) >= fewest or len(largest[axis]) == 1:
-                if math.prod(map(len, largest)) <= most:
-                    return parts
-                axis = max(conductivities, key=lambda axis: len(largest[axis]))
+            open_axes = [axis for axis in distinct if len(largest[axis]) > 1]
+            if len(parts) < fewest and open_axes:
+                axis = max(open_axes, key=lambda axis: len(largest[axis]) / len(self.axes[axis]))
+            elif math.prod(map(len, largest)) > most:
+                axis = max(range(self.layers), key=lambda axis: len(largest[axis]))
+            else:
+                return parts
             middle = len(largest[axis]) // 2
             parts.remove(largest)
             for half in (largest[axis][:middle], largest[axis][middle:]):

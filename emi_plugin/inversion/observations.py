@@ -63,7 +63,7 @@ class Observations:
             present = np.flatnonzero(np.isfinite(table).any(axis=0))
             if not len(present):
                 kind = "in-phase (_inph) readings" if inphase else "ECa above zero"
-                raise InputError(f"{survey.name} has no {kind}. Choose other components.")
+                raise InputError(f"{survey.name} has no {kind} to fit. Check its channels.")
             stated = np.full_like(table, np.nan) if inphase else survey.error
             columns += [(int(i), inphase, table[:, i], stated[:, i]) for i in present]
         index, phases, *arrays = zip(*columns, strict=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..blocks import product
 from ..physics.forward import Engine
 from .observations import Observations
 from .solver import Quadratic
@@ -101,5 +102,7 @@ class SmoothProblem:
         else:
             cost, weights = share * steps**2, np.broadcast_to(share, steps.shape)
         products = np.einsum("kp,kq->kpq", self.roughness, self.roughness)
-        hessian = np.tensordot(weights, products, axes=1)
+        hessian = product(weights, products.reshape(len(products), -1)).reshape(
+            -1, *products.shape[1:]
+        )
         return Quadratic(cost.sum(axis=1), (weights * steps) @ self.roughness, hessian)

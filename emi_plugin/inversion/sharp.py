@@ -62,7 +62,7 @@ def invert_sharp(
         `errors` (3% where the survey has none), `relative` or `none`.
     method
         `search` a table; `gaussnewton` from uniform ground; or `combined`: Gauss-Newton from
-        the table's best model in each of `starts` ranges of thickness.
+        the table's best model in each of `starts` parts of its range.
     limits
         For `ec_1`, ..., `thickness_1`, ...: a value, a (least, greatest) pair, a field's name, or
         text such as `probed+-0.1`. The other bounds follow the data.
@@ -109,7 +109,7 @@ def invert_sharp(
     elif method == "gaussnewton":
         found = _refine(problem, _uniform(problem, lower, upper), lower, upper, executor, main)
     else:
-        count = starts or (2 if layers == 2 else 8)
+        count = starts or (4 if (layers, components) == (2, "quadrature") else 8)
         candidates, fields = search_globally(
             problem, lower, upper, count, acceptance, executor, part(main, 0, 0.5)
         )

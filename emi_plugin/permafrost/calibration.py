@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
 
-from ..arrays import Column, Floats, Integers, root_mean_square
+from ..arrays import Column, Floats, Integers, evenly_spread, root_mean_square
 from ..errors import InputError, require_choice
 from ..inversion.solver import Quadratic, solve
 from ..log import counted, note, warn
@@ -121,7 +120,7 @@ def calibrate_thermal(
             for c in np.linspace(*FITTABLE["grain_capacity"], starts)
         ]
     else:
-        shares = stats.qmc.Halton(len(names), seed=1).random(starts - 1)
+        shares = evenly_spread(starts - 1, len(names))
         start[1:] = lower + (upper - lower) * (0.15 + 0.7 * shares)
     done = [0.0]
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..blocks import product
 from ..survey.coil import MU_0, Coil
 from .hankel import HankelNodes
 
@@ -60,7 +61,7 @@ class MaxwellModel:
         """Z, given the top layer and the wave that returns through it."""
         total = (self.wavenumbers + wavenumber) ** 2
         surface = reflection(self.contrast(-conductivity), total, returning)
-        flat = surface.reshape(-1, len(self.wavenumbers)) @ self.weights
+        flat = product(surface.reshape(-1, len(self.wavenumbers)), self.weights)
         return flat.reshape(*surface.shape[:-1], -1)
 
     def derivatives(
@@ -97,7 +98,9 @@ class MaxwellModel:
             by_interface = common * total * (1 - returning * returning)
             if layer > 1:
                 by_wavenumber = from_above + by_interface * vertical[layer]
-                jacobian[:, :, layer - 2] = (by_wavenumber / vertical[layer - 1]) @ by_conductivity
+                jacobian[:, :, layer - 2] = product(
+                    by_wavenumber / vertical[layer - 1], by_conductivity
+                )
             from_above = -by_interface * vertical[layer - 1]
             if layer < layers:
                 by_returning = common * (total * total - contrast * contrast)
@@ -105,10 +108,10 @@ class MaxwellModel:
                 from_above -= by_exponent * thickness[:, layer - 1, None]
                 chain = by_returning * trip
                 if by_thickness:
-                    by_depth = (by_exponent * vertical[layer]) @ self.weights
+                    by_depth = product(by_exponent * vertical[layer], self.weights)
                     jacobian[:, :, layers + layer - 1] = -2 * by_depth
-        jacobian[:, :, layers - 1] = (from_above / vertical[layers]) @ by_conductivity
-        return reflected @ self.weights, jacobian
+        jacobian[:, :, layers - 1] = product(from_above / vertical[layers], by_conductivity)
+        return product(np.asarray(reflected), self.weights), jacobian
 
     def vertical_wavenumber(self, conductivity: Floats) -> Complexes:
         """sqrt(λ² + iωμσ) on a new last axis, in real arithmetic, which is several times faster."""

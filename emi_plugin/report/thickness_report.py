@@ -163,7 +163,7 @@ def _validation(page: Page, result: ThicknessMap, validation: Validation) -> Non
 
 
 def _quality(page: Page, result: ThicknessMap) -> None:
-    survey = result.thickness.evidence.survey
+    survey = result.thickness.survey
     page.heading("Data quality")
     rows = []
     for coil, eca, error in zip(survey.coils, survey.eca.T, survey.error.T, strict=True):

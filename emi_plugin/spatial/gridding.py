@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
+from scipy.ndimage import binary_dilation
 from scipy.spatial import KDTree
 
 from ..arrays import Floats, Integers
@@ -47,16 +48,20 @@ def grid_points(
         raise InputError(f"{points.name} has no values in {', '.join(fields)}.")
     gap = line_gap(points.xy)
     cell_size = cell_size or _round_size(max(gap / 4, np.ptp(points.xy, axis=0).max() / 3000))
-    reach = reach or max(1.25 * gap, cell_size)
-    grid = Grid.covering(points.xy, cell_size, reach, points.crs, len(fields))
-    note(f"Gridded on {cell_size:g} m cells, blank beyond {reach:.3g} m from the data.")
+    margin = reach or max(0.75 * gap, cell_size)
+    # Lines are never evenly spaced, so by default wider gaps between them are filled too.
+    reach = reach or max(2 * gap, margin)
+    grid = Grid.covering(points.xy, cell_size, reach + cell_size, points.crs, len(fields))
+    bridged = f", except in gaps under {2 * reach:.3g} m wide" if reach > margin else ""
+    note(f"Gridded on {cell_size:g} m cells, blank beyond {margin:.3g} m from the data{bridged}.")
 
     bands = np.full((len(fields), grid.size), np.nan, dtype=np.float32)
     groups = list(shared_gaps(values))
     for index, (known, columns) in enumerate(groups):
         watched = step(progress, index, len(groups))
         xy = points.xy[known]
-        cells = cells_near(grid, xy, reach, mask, part(watched, 0, 0.4))
+        cells = cells_near(grid, xy, reach, part(watched, 0, 0.3))
+        cells = _trimmed(grid, cells, reach - margin, mask, part(watched, 0.3, 0.4))
         means = group_means(cell_groups(xy, cell_size)[1], np.c_[xy, values[known][:, columns]])
         # A cell's mean position can lie a cell away from the point that put a target in reach.
         radius = max(reach, gap) + 2 * cell_size
@@ -90,20 +95,35 @@ def depth_slices(models: LayeredModels, depths: Sequence[float]) -> Points:
     return replace(models.points, fields=dict(zip(names, values.T, strict=True)))
 
 
-def cells_near(
-    grid: Grid, xy: Floats, reach: float, mask: Sequence[Polygon], progress: Progress
-) -> Integers:
-    """The cells, counted row by row, within reach of the points and inside the mask."""
+def cells_near(grid: Grid, xy: Floats, reach: float, progress: Progress) -> Integers:
+    """The cells, counted row by row, within reach of the points."""
     tree = KDTree(xy, balanced_tree=False)
 
     def block(cells: slice) -> Integers:
-        centres = grid.centres(cells)
-        near = np.isfinite(tree.query(centres, distance_upper_bound=reach)[0])
-        if mask:
-            near[near] = inside(mask, centres[near])
-        return cells.start + np.flatnonzero(near)
+        distance = tree.query(grid.centres(cells), distance_upper_bound=reach)[0]
+        return cells.start + np.flatnonzero(np.isfinite(distance))
 
     return np.concatenate(list(map_blocks(block, slices(grid.size, _BLOCK), progress=progress)))
+
+
+def _trimmed(
+    grid: Grid, cells: Integers, rim: float, mask: Sequence[Polygon], progress: Progress
+) -> Integers:
+    """Without the cells outside the mask, or within `rim` m of the edge of the area."""
+    area = np.zeros(grid.shape, dtype=bool)
+    area.flat[cells] = True
+    outside = KDTree(grid.centres(np.flatnonzero(binary_dilation(area) & ~area)))
+
+    def block(rows: slice) -> Integers:
+        centres = grid.centres(cells[rows])
+        keep = np.isinf(outside.query(centres, distance_upper_bound=rim)[0])
+        if mask:
+            keep[keep] = inside(mask, centres[keep])
+        return cells[rows][keep]
+
+    return np.concatenate(
+        [cells[:0], *map_blocks(block, slices(len(cells), _BLOCK), progress=progress)]
+    )
 
 
 def _values(points: Points, name: str) -> Floats:

@@ -11,8 +11,9 @@ from ..log import note, warn
 from ..points import Points
 
 GEOGRAPHIC = "EPSG:4326"
-# Takes x, y, their CRS and the wanted one; gives NaN or infinity where it fails.
-Transform = Callable[[Floats, Floats, str, str], tuple[Floats, Floats]]
+# Takes x, y, their CRS and the wanted one; gives NaN or infinity where it fails. None for either
+# CRS stands for longitude and latitude on the other's datum.
+Transform = Callable[[Floats, Floats, str | None, str | None], tuple[Floats, Floats]]
 
 _EARTH_RADIUS = 6_371_000.0
 
@@ -23,18 +24,23 @@ def project(points: Points, target: str | None, transform: Transform) -> Points:
         require_metres(points)
         return into(points, target, transform)
     middle = np.argsort(points.x)[len(points) // 2 :][:1]
-    centre = transform(points.x[middle], points.y[middle], points.crs, GEOGRAPHIC)
-    longitude, latitude = float(centre[0][0]), float(centre[1][0])
-    if not (abs(longitude) <= 360 and abs(latitude) <= 90):
+    x, y = points.x[middle], points.y[middle]
+    # On the CRS's own datum first, where QGIS has no missing datum grids to warn of.
+    if target in (None, points.crs):
+        own = np.ravel(transform(x, y, points.crs, None))
+        if _is_true_to_scale(points.crs, own, None, transform):
+            return points
+    centre = np.ravel(transform(x, y, points.crs, GEOGRAPHIC))
+    if not np.all(np.abs(centre) <= (360, 90)):
         raise InputError(
             f"{points.name}: its coordinates do not fit its CRS, {label(points.crs)}. "
             "Set the CRS that they were recorded in."
         )
     chosen = target or points.crs
-    if not _is_true_to_scale(chosen, longitude, latitude, transform):
+    if not _is_true_to_scale(chosen, centre, GEOGRAPHIC, transform):
         if chosen != GEOGRAPHIC:
             note(f"{points.name}: {label(chosen)} is not in true metres here, so UTM is used.")
-        chosen = utm_crs(longitude, latitude)
+        chosen = utm_crs(*centre)
     return into(points, chosen, transform)
 
 
@@ -64,12 +70,14 @@ def label(crs: str) -> str:
     return crs.split('"')[1] if '"' in crs else crs
 
 
-def _is_true_to_scale(crs: str, longitude: float, latitude: float, transform: Transform) -> bool:
+def _is_true_to_scale(crs: str, place: Floats, datum: str | None, transform: Transform) -> bool:
     """Measured, so that degrees, feet and Web Mercator's stretched metres all fail alike."""
-    step = np.degrees(100 / _EARTH_RADIUS)
+    if not np.all(np.abs(place) <= (360, 90)):
+        return False
+    (longitude, latitude), step = place, np.degrees(100 / _EARTH_RADIUS)
     longitudes = longitude + np.array([0, step / np.cos(np.radians(latitude)), 0])
     latitudes = latitude - np.array([0, 0, np.copysign(step, latitude)])
-    x, y = transform(longitudes, latitudes, GEOGRAPHIC, crs)
+    x, y = transform(longitudes, latitudes, datum, crs)
     with np.errstate(invalid="ignore"):
         return bool(np.all(np.abs(np.hypot(x[1:] - x[0], y[1:] - y[0]) - 100) < 1))
 

@@ -59,6 +59,8 @@ def clean_survey(
     if window < 1 or window % 2 == 0:
         raise InputError(f"The window must be an odd number of readings, not {window}.")
     total, had_eca = len(survey), np.isfinite(survey.eca).any(axis=1)
+    if not had_eca.any():
+        raise InputError(f"{survey.name} has no ECa readings to clean.")
     keep = np.ones(total, dtype=bool)
     track = Track.of(survey)
     if least_speed:

@@ -41,7 +41,7 @@ def colocate(
     survey = merge(surveys)
     if grid_spacing:
         grid = Grid.covering(survey.points.xy, grid_spacing, 0, survey.points.crs)
-        cells = cells_near(grid, survey.points.xy, radius, (), part(progress, 0, 0))
+        cells = cells_near(grid, survey.points.xy, radius, part(progress, 0, 0))
         x, y = grid.centres(cells).T
         targets = Points(x, y, {}, survey.points.crs, "the grid")
     elif targets is None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from ..arrays import Column, Floats, ratio
+from ..arrays import Column, Floats, finite_median, ratio
 from ..blocks import slices
 from ..errors import InputError, require_positive
 from ..log import counted, note, warn
@@ -20,6 +20,8 @@ from .track import Track
 FEWEST_CROSSINGS = 3
 # No instrument resolves less than this, in mS/m.
 _LEAST_ERROR = 0.01
+# Times the median scatter.
+_WILD = 8.0
 
 
 class Crossings(NamedTuple):
@@ -119,13 +121,20 @@ def crossover_errors(
         for name, values in (("mean", mean), ("spread", spread), ("difference", difference)):
             fields[f"{coil.name}_{name}"] = values[:, index]
         known = np.isfinite(spread[:, index])
+        # Metal at a crossing says nothing about the instrument, and would decide the fit.
+        wild = spread[:, index] > _WILD * max(finite_median(spread[:, index]), _LEAST_ERROR)
+        if wild.any():
+            note(f"{coil.name}: left out {counted(wild.sum(), 'crossing')} with a wild scatter.")
+        known &= ~wild
         size, scatter = np.abs(mean[known, index]), spread[known, index]
         if known.sum() < FEWEST_CROSSINGS:
             warn(f"{coil.name} has readings at only {counted(known.sum(), 'crossing')}: no error.")
             rows.append((coil.name, known.sum(), np.nan, np.nan, np.nan))
             continue
         floor, share = nnls(np.column_stack([np.ones(len(size)), size]), scatter)[0]
-        error[:, index] = np.maximum(floor + share * np.abs(survey.eca[:, index]), _LEAST_ERROR)
+        # A line through zero would make readings near zero look perfect.
+        least = max(np.percentile(scatter, 10), _LEAST_ERROR)
+        error[:, index] = np.maximum(floor + share * np.abs(survey.eca[:, index]), least)
         percent = float(100 * ratio(scatter.mean(), size.mean()))
         rows.append((coil.name, known.sum(), floor, share, percent))
         note(

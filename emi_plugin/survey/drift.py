@@ -9,6 +9,7 @@ from ..errors import InputError, require_choice, require_positive
 from ..log import counted, note, warn
 from ..progress import Progress, unwatched
 from ..spatial.neighbours import group_means
+from .cleaning import smooth_along
 from .crossovers import crossing_times, differences, find_crossings, require_crossings
 from .survey import Survey
 from .track import Track
@@ -119,7 +120,9 @@ def _level(
     design = later - earlier
     drift = np.zeros_like(survey.eca)
     before, after = np.full((2, len(survey.coils)), np.nan)
-    for index, observed in enumerate(differences(track, crossings, survey.eca).T):
+    # A single reading's noise would hide a small drift.
+    steadied = smooth_along(track, survey.eca, 3)
+    for index, observed in enumerate(differences(track, crossings, steadied).T):
         progress(index / len(survey.coils))
         known = np.isfinite(observed)
         if known.sum() < FEWEST_CROSSINGS:

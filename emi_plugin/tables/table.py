@@ -5,9 +5,9 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain, count, islice
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,19 @@ _CHUNK_ROWS = 20_000
 _UNIT = re.compile(r"\s*[\[(（]([^\[\]()]*)[\])）]\s*$")
 
 
+class _Cells(list[str]):
+    """Reports progress as it is iterated, so that every parser can be cancelled in mid-column."""
+
+    def __init__(self, cells: list[str], heartbeat: Callable[[], None]) -> None:
+        super().__init__(cells)
+        self._heartbeat = heartbeat
+
+    def __iter__(self) -> Iterator[str]:
+        for start in range(0, len(self), _CHUNK_ROWS):
+            self._heartbeat()
+            yield from self[start : start + _CHUNK_ROWS]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named columns of text.
@@ -40,19 +53,14 @@ class Table:
     columns: dict[str, str]
     lines: Integers
     has_header: bool
-    heartbeat: Callable[[], None] = lambda: None
+    progress: Progress = unwatched
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def watched(self, progress: Progress) -> "Table":
-        """The same table, reporting progress as its columns are read."""
-        calls = count(1)
-        return replace(self, heartbeat=lambda: progress(min(next(calls) / len(self.columns), 1)))
-
     def cells(self, column: str) -> list[str]:
-        self.heartbeat()
-        return self.columns[column].split("\0")
+        fraction = list(self.columns).index(column) / len(self.columns)
+        return _Cells(self.columns[column].split("\0"), partial(self.progress, fraction))
 
     def sample(self, column: str) -> list[str]:
         """The first cells that hold something."""

@@ -52,7 +52,7 @@ class CleanSurvey(Algorithm):
             *p.advanced(
                 p.choice(
                     "SMOOTHER",
-                    "Smooth with the running",
+                    "Kind of running filter",
                     "The median keeps edges sharp.",
                     ("mean", "median"),
                 ),

@@ -30,7 +30,7 @@ class CorrectDrift(Algorithm):
             ),
             p.choice(
                 "SHAPE",
-                "Drift in time is a",
+                "Shape of the drift in time",
                 "A line is safer with few visits or crossings.",
                 ("curve", "line"),
             ),

@@ -24,7 +24,7 @@ class DetectBoundary(Algorithm):
             shared.models(),
             p.choice(
                 "METHOD",
-                "Boundary is at",
+                "Method",
                 "An iso-conductivity, or the steepest gradient.",
                 ("isoconductivity", "gradient"),
             ),
@@ -37,13 +37,13 @@ class DetectBoundary(Algorithm):
             *p.advanced(
                 p.choice(
                     "DIRECTION",
-                    "Conductivity at the boundary is",
+                    "Change of conductivity at the boundary",
                     "Falling with depth under peat over gravel; 'auto' follows most of the models.",
                     ("auto", "falling", "rising"),
                 ),
                 p.choice(
                     "QUANTITY",
-                    "Work in",
+                    "Quantity to work in",
                     "Resistivity stresses changes in resistive ground.",
                     ("conductivity", "resistivity"),
                 ),

@@ -32,7 +32,9 @@ class EnsembleInversion(Algorithm):
             p.text("PRIORS", "Known ranges", "As in: ec_1=5..60; ec_2=..5; depth_2=2..6"),
             *shared.known_depth(),
             p.number("MEAN_MISFIT", "Accept a mean misfit under (%)", "Over the channels.", 5),
-            p.number("WORST_MISFIT", "and no channel above (%)", "A limit for each channel.", 10),
+            p.number(
+                "WORST_MISFIT", "Accept no channel above (%)", "A limit for each channel.", 10
+            ),
             *p.advanced(
                 p.text(
                     "CUSTOM_GRID",
@@ -43,7 +45,7 @@ class EnsembleInversion(Algorithm):
                 ),
                 p.choice(
                     "RULE",
-                    "Misfit is",
+                    "Measure of misfit",
                     "Relative to ECa; relative to log10 ECa, as in Dafflon's paper; or in errors, "
                     "where 100% is one standard deviation.",
                     ("relative", "log10", "errors"),

@@ -149,6 +149,7 @@ class MapThickness(Algorithm):
             **job.options("PROBE_FIELD", "MINIMUM_FIELD", "METHOD", "CORRECT"),
             **job.options("CELL_SIZE", "REACH", "BULK_DENSITY", "CARBON_FRACTION"),
         )
+        job.outputs.main = "THICKNESS"
         for name, title, band in (
             ("conductivity", "Conductivity of the top layer (mS/m)", None),
             ("elevation", "Elevation of the boundary (m)", None),

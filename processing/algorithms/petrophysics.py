@@ -26,7 +26,7 @@ class Petrophysics(Algorithm):
             p.features("INPUT", "Models", "Or any points with a conductivity field."),
             p.choice(
                 "TARGET",
-                "Work out",
+                "Property to work out",
                 "Porosity; the pore water's conductivity; unfrozen water and ice; or only the "
                 "means above and below the boundary.",
                 ("porosity", "water_conductivity", "ice", "means"),

@@ -26,8 +26,9 @@ class SharpInversion(Algorithm):
             shared.components(),
             p.choice(
                 "LATERAL",
-                "Tie neighbours together along",
-                "The survey lines; the map; or 'shared', for one conductivity a layer over the "
+                "Lateral constraints",
+                "Tie neighbours together along the survey lines or across the map; or 'shared', "
+                "for one conductivity a layer over the "
                 "whole site.",
                 ("none", "lines", "map", "shared"),
             ),
@@ -52,7 +53,8 @@ class SharpInversion(Algorithm):
                 p.integer(
                     "STARTS",
                     "Starts",
-                    "From as many ranges of thickness. If empty, 2 for two layers and 8 for three.",
+                    "From distinct parts of the table. If empty, 4 for two layers and quadrature "
+                    "alone, or else 8.",
                 ),
                 p.number(
                     "ACCEPTANCE",

@@ -30,7 +30,7 @@ class SmoothInversion(Algorithm):
             ),
             p.choice(
                 "ALPHA_RULE",
-                "Choose the smoothing",
+                "How to choose the smoothing",
                 "Use the fixed value below; the corner of the L-curve; or the smoothest model "
                 "that fits within the errors (discrepancy).",
                 ("fixed", "lcurve", "discrepancy"),
@@ -38,8 +38,9 @@ class SmoothInversion(Algorithm):
             p.number("ALPHA", "Smoothing α", "Larger is smoother.", 0.07, decimals=6),
             p.choice(
                 "LATERAL",
-                "Tie neighbours together along",
-                "Steadies noisy soundings: along the survey lines, or across the map.",
+                "Lateral constraints",
+                "Tie neighbouring soundings together, which steadies them: along the survey "
+                "lines, or across the map.",
                 ("none", "lines", "map"),
             ),
             *p.advanced(

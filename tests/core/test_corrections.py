@@ -10,6 +10,7 @@ from emi_plugin.survey.positions import estimate_lag
 from emi_plugin.survey.preparation import prepare
 from emi_plugin.synthetic import SyntheticSite
 from support import real
+from support.faults import drifting, lagged
 
 COIL = emi.Coil("HCP", 1, 9000, 0)
 
@@ -94,13 +95,6 @@ def test_crossings_of_a_known_path_and_known_noise():
         emi.crossover_errors(line(range(50)))
 
 
-def lagged(site, lag):
-    """Each reading is logged `lag` seconds after it was taken."""
-    survey = site.survey("HCP")
-    x, y = (np.interp(survey.time + lag, survey.time, axis) for axis in survey.points.xy.T)
-    return survey, replace(survey, points=replace(survey.points, x=x, y=y))
-
-
 @pytest.mark.parametrize(("seed", "lag"), [(1, 1.5), (2, -0.8), (3, 2.6)])
 def test_a_known_lag_comes_back(seed, lag):
     true, logged = lagged(SyntheticSite(seed), lag)
@@ -120,12 +114,6 @@ def test_offsets_and_control_points():
     assert result.crs == "EPSG:27700"
     with pytest.raises(emi.InputError, match="not on one line"):
         emi.correct_positions(eastwards, control=(eastwards.points,) * 2, transform="affine")
-
-
-def drifting(survey):
-    share = (survey.time - survey.time[0]) / np.ptp(survey.time)
-    drift = 3 * (1 - np.exp(-2 * share))[:, None]
-    return drift, replace(survey, eca=survey.eca + drift)
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

@@ -89,7 +89,7 @@ def test_staging_changes_all_files_or_none(tmp_path, monkeypatch):
             raise PermissionError(13, "Permission denied")
         return original(source, target)
 
-    with monkeypatch.context() as patch, pytest.raises(emi.InputError, match="b.txt"):
+    with monkeypatch.context() as patch, pytest.raises(emi.InputError, match="Permission denied"):
         patch.setattr(Path, "replace", locked)
         write_both()
     assert [path.read_text() for path in sorted(tmp_path.iterdir())] == ["old", "old"]
@@ -117,3 +117,13 @@ def test_cancelling_stops_every_long_step(soundings, site):
     ):
         with pytest.raises(emi.Cancelled):
             work(soundings, progress=cancel)
+
+
+def test_a_missed_line_is_bridged_but_the_map_ends_near_the_outer_ones(plane):
+    grid = emi.grid_points(plane.take(~np.isin(plane.y, [300_020, 300_025])), ["z"])
+    assert value_at(grid, 20.5, 22.5) == pytest.approx(65.5, abs=1)
+    assert np.isfinite(value_at(grid, 20, 42)) and np.isnan(value_at(grid, 20, 45))
+
+
+def test_every_public_name_exists():
+    assert all(getattr(emi, name) for name in emi.__all__) and not hasattr(emi, "other")

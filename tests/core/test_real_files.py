@@ -8,7 +8,7 @@ import emi_plugin as emi
 from support import real
 
 MINI = {"instrument": "CMD Mini-Explorer", "height": 0}
-# File, options, readings, first position (longitude, latitude or x, y), a channel and its first ECa.
+# File, options, readings, first position in the file's own CRS, a channel and its first ECa.
 SURVEYS = [
     ("cmd/potatoesHi.dat", MINI, 4721, (-2.9314623, 53.5417721), "HCP0.32f30000h0", 44.62),
     ("cmd/potatoesLo.dat", MINI, 3792, (-2.9299847, 53.5416800), "VCP1.18f30000h0", 7.54),

@@ -16,7 +16,7 @@ WEST, SOUTH = 500_000, 5_000_000
 
 def box(name, west, east):
     corners = [(west, 0), (east, 0), (east, 80), (west, 80), (west, 0)]
-    return emi.Polygon(name, [np.array(corners, dtype=float) + [WEST, SOUTH]])
+    return emi.Polygon(name, [np.add(corners, [WEST, SOUTH], dtype=float)])
 
 
 def error(site, result):

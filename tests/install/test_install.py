@@ -89,13 +89,14 @@ def from_qgis(qgis_process, example):
 def test_the_main_job_runs_from_the_zip(from_qgis):
     values, transform, crs = from_qgis
     rows, columns = np.indices(values.shape).reshape(2, -1)
-    truth = SyntheticSite().thickness(np.transpose(transform * (columns + 0.5, rows + 0.5)))
+    truth = SyntheticSite().thickness(np.transpose(rasterio.transform.xy(transform, rows, columns)))
     assert crs == 32630 and np.nanmean(np.abs(values.ravel() - truth)) < 0.08
 
 
 def test_missing_packages_are_named_with_their_remedy(qgis_process, tmp_path):
     (tmp_path / "m.geojson").write_text(
-        '{"type": "Feature", "properties": {"ec_1": 100}, "geometry": {"type": "Point", "coordinates": [3, 50]}}'
+        '{"type": "Feature", "properties": {"ec_1": 100}, '
+        '"geometry": {"type": "Point", "coordinates": [3, 50]}}'
     )
     forward = (
         "forwardmodel",
@@ -122,7 +123,11 @@ def test_missing_packages_are_named_with_their_remedy(qgis_process, tmp_path):
 
 def test_start_up_imports_nothing_heavy():
     heavy = "{'numpy', 'scipy', 'matplotlib', 'pandas'} & set(sys.modules)"
-    code = f"import sys, qgis.core; before = {heavy}; import emi_toolbox.processing.plugin; print({heavy} - before)"
+    code = f"import sys, qgis.core; before = {heavy}; "
+    code += "import emi_toolbox.processing.plugin; "
+    # QGIS asks every module of a plugin for this name when it unloads it.
+    code += "hasattr(emi_toolbox.emi_plugin, 'qCleanupResources'); "
+    code += f"print({heavy} - before)"
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=ROOT / ".venv/qgis-plugins",

@@ -1,6 +1,7 @@
 """Reading a survey or a table of points, whatever the file's format."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -144,7 +145,7 @@ def _read(
     header = dualem.native_header(lines)
     table = table_from_lines(lines, options.name, part(progress, 0, 0.5), header=header)
     del lines, content
-    return _read_table(table.watched(part(progress, 0.5, 1)), options)
+    return _read_table(replace(table, progress=part(progress, 0.5, 1)), options)
 
 
 def _read_table(table: Table, options: ReadOptions) -> Readings:
