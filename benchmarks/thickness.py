@@ -77,6 +77,19 @@ def unprobed(survey, depth):
     )
 
 
+def volume_trial(kind, seed, count):
+    """The volume's error and half its interval, as shares of the truth; and whether that holds."""
+    site = SyntheticSite(seed, line_spacing=10, **KINDS[kind])
+    passes = [site.survey(orientation, 3) for orientation in ("HCP", "VCP")]
+    corners = np.array([(0, 0), (120, 0), (120, 80), (0, 80), (0, 0)]) + np.array([5e5, 5e6])
+    result = emi.map_thickness(passes, site.probes(count), mask=[emi.Polygon("", [corners])])
+    grid = result.rasters["thickness"]
+    mapped = np.isfinite(grid.bands["thickness"].ravel())
+    truth = site.thickness(grid.centres()[mapped]).sum() * grid.cell_size**2
+    value, low, high = (result.volumes[f"volume_m3{end}"][0] / truth for end in ("", "_lo", "_hi"))
+    return abs(value - 1), (high - low) / 2, low <= 1 <= high
+
+
 def large():
     site = SyntheticSite(width=500, length=500)
     passes = [site.survey(orientation).take(slice(50_000)) for orientation in ("HCP", "VCP")]
@@ -112,6 +125,10 @@ def main(pool):
                 list(pool.map(planned_trial, *zip(*sites, strict=True), [count] * 40))
             )
             row(kind, count, *summary(trials), planned[0], planned[3])
+    row("Volume, 40 sites, 20 probes", "Mean error (%)", "Half interval (%)", "Coverage (%)")
+    for kind in ("Conductive over resistive", "Conductivities vary by 25%"):
+        trials = list(pool.map(volume_trial, [kind] * 40, range(100, 140), [20] * 40))
+        row(kind, *(100 * np.mean(trials, axis=0)).tolist())
     row("Without probes", "NMAD", "Coverage (%)", "Warned (%)")
     row("Boxford, calibrated", *map(float, unprobed(calibration.apply(survey), depth)))
     row("Leith, not calibrated", *map(float, unprobed(*river)))

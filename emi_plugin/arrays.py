@@ -23,7 +23,7 @@ def evenly_spread(count: int, dimensions: int) -> Floats:
     SciPy's scrambled sequences change from version to version, and results would with them.
     """
     primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[:dimensions]
-    return np.outer(np.arange(1, count + 1), np.sqrt(primes)) % 1
+    return np.modf(np.outer(np.arange(1, count + 1), np.sqrt(primes)))[0]
 
 
 def ratio(numerator: Any, denominator: Any) -> Floats:

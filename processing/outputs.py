@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -119,20 +120,16 @@ class Outputs:
             name, lambda progress: self._staging.write(str(self._paths[name]), make(progress))
         )
 
+    def drawn(self, name: str, make: Callable[[], str | bytes]) -> None:
+        """A file that matplotlib draws, aside, since it offers no moment to cancel."""
+        self.file(name, partial(in_background, make))
+
     def figure(self, name: str, draw: Callable[[], Any]) -> None:
         """As a page, PNG, SVG or PDF, by the file's ending."""
+        from ..emi_plugin.report.page import figure_file
 
-        def make(progress: Progress) -> bytes:
-            from ..emi_plugin.report.page import figure_file
-
-            title = self._algorithm.parameterDefinition(name).description()
-            return in_background(
-                lambda: figure_file(figure, str(self._paths[name]), title), progress
-            )
-
-        if self.wanted(name):
-            figure = draw()
-            self.file(name, make)
+        title = self._algorithm.parameterDefinition(name).description()
+        self.drawn(name, lambda: figure_file(draw(), str(self._paths[name]), title))
 
     def _add(self, name: str, writer: Callable[[Progress], None]) -> None:
         if self.wanted(name):

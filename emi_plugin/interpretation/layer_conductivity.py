@@ -17,7 +17,7 @@ _SPREAD = 0.5
 
 
 def layer_conductivities(thickness: Thickness, progress: Progress) -> dict[str, Column]:
-    """`ec_1` and `ec_2` of two layers with the thickness fixed, as McLachlan does; and the fit."""
+    """A model layer's fields, for two layers with the thickness fixed, as McLachlan does."""
     everything = thickness.evidence.observations
     usable = (everything.counts > 0) & np.isfinite(thickness.estimate.value)
     problem = SharpProblem(MaxwellModel(everything.channels.coils), everything.take(usable))
@@ -26,7 +26,8 @@ def layer_conductivities(thickness: Thickness, progress: Progress) -> dict[str, 
     start[:, 2] = np.log(thickness.estimate.value[usable].clip(min=1e-3))
     tasks = [(problem.take(rows), start[rows]) for rows in slices(len(start), BLOCK_SIZE)]
     found = scatter(np.vstack(list(map_blocks(_block, tasks, progress=progress))), usable)
-    return {"ec_1": found[:, 0], "ec_2": found[:, 1], **everything.fit_fields(found[:, 2:])}
+    model = {"ec_1": found[:, 0], "ec_2": found[:, 1], "depth_1": thickness.estimate.value}
+    return {**model, **everything.fit_fields(found[:, 2:])}
 
 
 def _block(task: tuple[SharpProblem, Floats]) -> Floats:

@@ -58,7 +58,6 @@ class Combined:
         roots = np.sqrt(exact.measured)
         self._level, self._spread = roots.mean(), max(roots.std(), 1e-6)
         inputs = self._inputs(training.evidence, training.rows)
-        inputs.physics[~training.minimum, 0] = self._standardise(self.layers.held_out)
         self.process = GaussianProcess(
             inputs.take(~training.minimum), roots, np.ones(len(roots)), progress
         )
@@ -84,11 +83,8 @@ class Combined:
         )
 
     def _inputs(self, evidence: Evidence, rows: Any) -> Inputs:
-        physics = self._standardise(self.layers.thickness(evidence.eca[rows]))
+        physics = (np.sqrt(self.layers.thickness(evidence.eca[rows])) - self._level) / self._spread
         return Inputs(evidence.survey.points.xy[rows], evidence.standard[rows], physics[:, None])
-
-    def _standardise(self, thickness: Floats) -> Floats:
-        return (np.sqrt(thickness) - self._level) / self._spread
 
 
 Predictor = Callable[[Evidence, Any], Estimate]

@@ -87,7 +87,7 @@ def estimate_unprobed(evidence: Evidence, progress: Progress) -> Unprobed:
         "it takes three or more channels": len(observations.channels.index) < 3,
         "the two layers hardly differ": abs(shared[0, 0] - shared[0, 1]) < np.log(1.5),
         f"two layers miss the readings by {finite_median(misfit):.0f}%, so the coils may need "
-        "calibrating": finite_median(misfit) > POOR_FIT,
+        "calibrating, or a CMD's own calibration undoing": finite_median(misfit) > POOR_FIT,
         "thickness and conductivity trade off widely": np.median(estimate.high / estimate.low) > 5,
         "most thicknesses end on a bound": on_bound.mean() > 0.5,
     }

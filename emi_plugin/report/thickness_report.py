@@ -9,22 +9,18 @@ from ..arrays import finite_median, ratio
 from ..interpretation.mapping import ThicknessMap
 from ..interpretation.methods import METHODS
 from ..interpretation.validation import Validation
-from ..progress import Progress, unwatched
 from ..spatial.projection import label
 from .interpretation_figures import fit_figure, supporting_maps, thickness_figure
 from .page import Page
 
 
-def thickness_report(
-    result: ThicknessMap, settings: Mapping[str, Any] | None = None, progress: Progress = unwatched
-) -> str:
+def thickness_report(result: ThicknessMap, settings: Mapping[str, Any] | None = None) -> str:
     """One self-contained HTML page. `settings` are listed at its end."""
     page = Page(f"Layer thickness: {result.points.name}")
     page.headlines(_headlines(result))
     if result.thickness.doubt:
         page.warning(result.thickness.doubt)
     page.figure(thickness_figure(result), "Map of thickness")
-    progress(0.3)
     _volumes(page, result)
     page.heading("How far to trust the map")
     validation = result.thickness.validation
@@ -38,7 +34,6 @@ def thickness_report(
         )
     else:
         _validation(page, result, validation)
-    progress(0.6)
     page.heading("Uncertainty and conductivity")
     beyond = (
         "the model fits poorly" if validation is None else "the readings are unlike any at a probe"
@@ -48,7 +43,6 @@ def thickness_report(
         "readings. The conductivities are those of two layers with the mapped thickness."
     )
     page.figure(supporting_maps(result), "Maps of interval width, extrapolation and conductivity")
-    progress(0.9)
     _quality(page, result)
     grid = result.rasters["thickness"]
     derived = {"CRS used": label(grid.crs or "local"), "Cell size used (m)": f"{grid.cell_size:g}"}

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .. import parameters as p
@@ -131,4 +132,4 @@ class CalibrateThermal(Algorithm):
         )
         job.outputs.file("OUTPUT", lambda _: result.fit.temperatures.to_csv())
         job.outputs.table("PARAMETERS", result.table(), "Thermal parameters")
-        job.outputs.file("REPORT", lambda _: thermal_report(result, job.settings(), job.messages))
+        job.outputs.drawn("REPORT", partial(thermal_report, result, job.settings(), job.messages))

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import TYPE_CHECKING
 
 from .. import compatibility
@@ -161,6 +162,4 @@ class MapThickness(Algorithm):
                 job.outputs.raster(name.upper(), result.rasters[name], title, band)
         job.outputs.points("OUTPUT", result.points, "Thickness at the readings", "thickness")
         job.outputs.table("VOLUMES", result.volumes, "Volumes")
-        job.outputs.file(
-            "REPORT", lambda progress: thickness_report(result, job.settings(), progress)
-        )
+        job.outputs.drawn("REPORT", partial(thickness_report, result, job.settings()))

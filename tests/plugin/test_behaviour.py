@@ -1,14 +1,18 @@
 """What all tools share: layers as users have them, safe outputs, styles and models."""
 
 import csv
+import gc
 import resource
+import runpy
 import signal
+import weakref
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from qgis import core
 from qgis.PyQt.QtCore import QDate
+from qgis.PyQt.QtWidgets import QDialog
 
 from emi_toolbox.emi_plugin.points import Points
 from emi_toolbox.emi_plugin.synthetic import SyntheticSite, write_example
@@ -273,3 +277,26 @@ def test_the_plugin_unloads_and_reloads(plugin):
     assert registry.providerById("emi") is None
     plugin.initProcessing()
     assert len(registry.providerById("emi").algorithms()) == len(ALGORITHMS) + len(MODELS)
+
+
+def test_the_algorithm_reference_is_current():
+    expected = runpy.run_path(str(ROOT / "scripts/reference.py"))["reference"]()
+    assert (ROOT / "docs/algorithms.md").read_text() == expected, "run scripts/reference"
+
+
+def test_the_example_opens_a_dialog_that_stays_alive(plugin, monkeypatch):
+    import processing.tools.general
+
+    class Dialog(QDialog):
+        def __init__(self, tool, parameters):
+            super().__init__()
+            self.parameters = parameters
+
+    monkeypatch.setattr(processing.tools.general, "createAlgorithmDialog", Dialog)
+    dialog = weakref.ref(plugin.open_example())
+    gc.collect()
+    names = [
+        core.QgsProject.instance().mapLayer(layer).name() for layer in dialog().parameters["INPUT"]
+    ]
+    core.QgsProject.instance().clear()
+    assert names == ["synthetic Hi pass", "synthetic Lo pass"]
