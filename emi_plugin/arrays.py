@@ -26,6 +26,16 @@ def evenly_spread(count: int, dimensions: int) -> Floats:
     return np.modf(np.outer(np.arange(1, count + 1), np.sqrt(primes)))[0]
 
 
+def has_values(table: Floats) -> Booleans:
+    """Which rows have at least one finite value."""
+    return np.asarray(np.isfinite(table).any(axis=1))
+
+
+def is_complete(table: Floats) -> Booleans:
+    """Which rows have nothing but finite values."""
+    return np.asarray(np.isfinite(table).all(axis=1))
+
+
 def ratio(numerator: Any, denominator: Any) -> Floats:
     """The quotient, which is NaN where the denominator is zero."""
     return numerator / np.where(denominator == 0, np.nan, denominator)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Booleans, Floats
+from .arrays import Booleans, Floats, is_complete
 from .errors import InputError
 from .points import Points
 from .survey.coil import parse_channel_name
@@ -79,7 +79,7 @@ class LayeredModels:
 
     @property
     def complete(self) -> Booleans:
-        return np.isfinite(self.conductivity).all(axis=1) & np.isfinite(self.depth).all(axis=1)
+        return is_complete(self.conductivity) & is_complete(self.depth)
 
     @property
     def misfit(self) -> Floats:

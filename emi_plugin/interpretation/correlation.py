@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..arrays import Column, Floats
+from ..arrays import Column, Floats, has_values
 from ..errors import InputError, require_positive
 from ..log import counted, note, warn
 from ..models import main_fields
@@ -57,7 +57,7 @@ def correlate(
         raise InputError(f"Choose at least one field of {observations.name} to correlate with.")
     values = np.column_stack([points.numbers(name) for name in names])
     values = inverse_distance(points.xy, values, observations.xy, radius, progress=progress)
-    reached = within_reach(observations, points, np.isfinite(values).any(axis=1), radius)
+    reached = within_reach(observations, points, has_values(values), radius)
     values, observations = values[reached], observations.take(reached)
     observed = {n: observations.numbers(n) for n in observed_fields if n not in logarithmic}
     for name in logarithmic:

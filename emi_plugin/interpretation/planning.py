@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Booleans, Floats, Integers
+from ..arrays import Booleans, Floats, Integers, has_values
 from ..errors import InputError
 from ..log import counted, note, warn
 from ..points import Points
@@ -40,7 +40,7 @@ def plan_probes(
     survey = with_usable_channels(survey)
     radius = search_radius(survey)
     filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.4))
-    filled = filled.take(np.isfinite(filled.eca).any(axis=1))
+    filled = filled.take(has_values(filled.eca))
     if mask:
         filled = filled.take(inside(mask, filled.points.xy))
     distinct = np.sort(np.unique(filled.points.xy.round(3), axis=0, return_index=True)[1])
@@ -51,7 +51,7 @@ def plan_probes(
     xy, eca = candidates.points.xy, candidates.eca
     if existing is not None:
         there = readings_at(survey, existing, radius, progress=part(progress, 0.4, 0.5))
-        near = np.flatnonzero(np.isfinite(there.eca).any(axis=1))
+        near = np.flatnonzero(has_values(there.eca))
         if len(near) < len(there):
             warn(
                 f"Left out {counted(len(there) - len(near), 'existing probe')} far from any "

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers
+from ..arrays import Column, Floats, Integers, is_complete
 from ..blocks import map_blocks, slices
 from ..errors import InputError, require_positive
 from ..log import counted, note, warn
@@ -78,7 +78,7 @@ def regress(
     observations = with_values(observations, field)
     readings = readings_at(survey, observations, radius, progress=part(progress, 0, 0.1)).eca
     channels = len(survey.coils)
-    reached = within_reach(observations, survey.points, np.isfinite(readings).all(axis=1), radius)
+    reached = within_reach(observations, survey.points, is_complete(readings), radius)
     readings, measured = readings[reached], observations.numbers(field)[reached]
     if len(measured) < channels + 3:
         raise InputError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Booleans, Floats, Integers, ratio, scatter
+from ..arrays import Booleans, Floats, Integers, has_values, ratio, scatter
 from ..errors import InputError, require_choice
 from ..log import counted, note, warn
 from ..points import Points
@@ -138,9 +138,7 @@ def _training(
     field = depth_field(probes, field)
     probes = with_depths(probes, field)
     there = readings_at(survey, probes, radius, progress=progress)
-    there = there.take(
-        within_reach(probes, survey.points, np.isfinite(there.eca).any(axis=1), radius)
-    )
+    there = there.take(within_reach(probes, survey.points, has_values(there.eca), radius))
     minimum = marked_minimum(there.points, minimum_field)
     if len(there) > MOST_PROBES:
         raise InputError(
@@ -195,7 +193,7 @@ def _with_probes(
             "towards the mean of the probes."
         )
         warn(doubt)
-    known = np.isfinite(evidence.survey.eca).any(axis=1)
+    known = has_values(evidence.survey.eca)
     predict = combined if method == "combined" else fit_method(method, training)
     estimate = Estimate(*(scatter(array, known) for array in predict(evidence, known)))
     at_probes = training.evidence.standard

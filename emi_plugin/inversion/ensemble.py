@@ -112,7 +112,7 @@ def invert_ensemble(
     nearest_cost = np.where(observations.counts > 0, np.inf, -1.0)
     per_sounding = math.prod(map(len, grid.thicknesses)) * max(map(len, grid.conductivities))
     blocks = slices(len(survey), int(np.clip(1_000_000 // per_sounding, 1, 64)))
-    solutions = [np.empty((0, len(grid.axes)))]
+    solutions: list[Floats] = [np.empty((0, len(grid.axes)))]
     worst = worst_misfit / 100
     for piece, watched in search_pieces(
         grid, observations.channels, 1, stored, executor, part(progress, 0, 0.97)

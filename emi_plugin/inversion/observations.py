@@ -75,9 +75,9 @@ class Observations:
         whole = np.hypot(values, np.nan_to_num(survey.quadrature[:, index]) * phases)
         size = np.maximum(whole, np.where(phases, _LEAST_INPHASE, _LEAST_ECA))
         # A floor, since stationary repeats can show no error at all, and no model is that true.
-        error = np.where(stated > 0, np.maximum(stated, 0.002 * size), ASSUMED_ERROR * size)
+        error = np.where(stated >= 0, np.maximum(stated, 0.005 * size), ASSUMED_ERROR * size)
         if weighting == "errors":
-            if assumed := (known & ~(stated > 0)).sum():
+            if assumed := (known & ~(stated >= 0)).sum():
                 note(
                     f"Took {ASSUMED_ERROR:.0%} as the error of {counted(assumed, 'value')} "
                     "without one."

@@ -113,7 +113,7 @@ def _search_order(readings: Floats) -> Integers:
     """
     count = len(readings)
     depth = max(0, math.ceil(math.log2(count / _LARGEST_LEAF)))
-    order = np.arange(math.ceil(count / 2**depth) * 2**depth)
+    order: Integers = np.arange(math.ceil(count / 2**depth) * 2**depth)
     # Misfits are mostly relative, so the readings are compared on a logarithmic scale.
     scaled = np.arcsinh(readings)
     sample = scaled[evenly_chosen(count, 4999)]

@@ -241,8 +241,8 @@ def _covariance(experiment: Experiment, residual: Floats, jacobian: Floats) -> F
     )
     # Within each kind the residuals run day by day; sorted by column they run through time.
     in_time = residual[np.argsort(rows[1], kind="stable")]
-    memory = np.clip(in_time[1:] @ in_time[:-1] / max(in_time @ in_time, 1e-300), 0, 0.999)
+    memory = np.clip(in_time[1:] @ in_time[:-1] / (in_time @ in_time + 1e-300), 0, 0.999)
     independent = max(len(residual) * (1 - memory) / (1 + memory) - jacobian.shape[1], 1)
     normal = jacobian.T @ jacobian
     normal += 1e-12 * (np.trace(normal) + 1) * np.eye(len(normal))
-    return np.linalg.inv(normal) * max(residual @ residual, 1e-300) / independent
+    return np.linalg.inv(normal) * (residual @ residual + 1e-300) / independent

@@ -114,7 +114,8 @@ class _Stepper:
         self._day = float(forcing.days[0])
         initial = np.r_[forcing.top[0], forcing.initial[1:-1], forcing.bottom[0]]
         self.state = self._before = material.from_temperature(initial)
-        self.inflow = self._last_inflow = np.zeros(len(self.state.enthalpy))
+        self.inflow: Floats = np.zeros(len(self.state.enthalpy))
+        self._last_inflow: Floats = self.inflow
         self._last_step, self._step = np.inf, min(1e-3, forcing.days[1] - forcing.days[0])
 
     def heat_content(self) -> Floats:

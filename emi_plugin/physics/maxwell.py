@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Column, Complexes, Floats
 from ..blocks import product
 from ..survey.coil import MU_0, Coil
 from .hankel import HankelNodes
@@ -73,7 +73,7 @@ class MaxwellModel:
         """
         count, layers = conductivity.shape
         padded = np.column_stack([np.zeros(count), conductivity])
-        vertical = [self.wavenumbers, *map(self.vertical_wavenumber, conductivity.T)]
+        vertical: list[Column] = [self.wavenumbers, *map(self.vertical_wavenumber, conductivity.T)]
         stages = []
         reflected: Complexes | float = 0.0
         for layer in range(layers, 0, -1):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ..arrays import Booleans, Floats, robust_spread
+from ..arrays import Booleans, Floats, has_values, is_complete, robust_spread
 from ..errors import InputError, require_choice, require_positive
 from ..log import counted, note, warn
 from ..progress import Progress, unwatched
@@ -58,7 +58,7 @@ def clean_survey(
     require_positive("The share of rare values", rare, or_zero=True)
     if window < 1 or window % 2 == 0:
         raise InputError(f"The window must be an odd number of readings, not {window}.")
-    total, had_eca = len(survey), np.isfinite(survey.eca).any(axis=1)
+    total, had_eca = len(survey), has_values(survey.eca)
     if not had_eca.any():
         raise InputError(f"{survey.name} has no ECa readings to clean.")
     keep = np.ones(total, dtype=bool)
@@ -84,7 +84,7 @@ def clean_survey(
     if components:
         eca = _principal_components(eca, components)
     factor = 1.0 if temperature is None else _to_25_degrees(survey, temperature)
-    keep &= np.isfinite(eca).any(axis=1) | ~had_eca
+    keep &= has_values(eca) | ~had_eca
     if not keep.any():
         raise InputError(f"The filters leave nothing of {survey.name}. Loosen them.")
     note(f"Kept {keep.sum():,} of {counted(total, 'reading')}.")
@@ -173,7 +173,7 @@ def _is_rare(values: Floats, share: float) -> Booleans:
 
 
 def _principal_components(eca: Floats, kept: int) -> Floats:
-    complete = np.isfinite(eca).all(axis=1)
+    complete = is_complete(eca)
     if not 0 < kept < eca.shape[1] <= complete.sum():
         raise InputError(
             f"The PCA filter keeps fewer components than the {eca.shape[1]} channels, and needs "
@@ -186,7 +186,7 @@ def _principal_components(eca: Floats, kept: int) -> Floats:
     result[complete] = standard @ directions[:, -kept:] @ directions[:, -kept:].T * spread + mean
     share = variances[-kept:].sum() / max(variances.sum(), 1e-12)
     note(f"Kept {counted(kept, 'principal component')}, with {share:.1%} of the variance.")
-    if partial := (~complete & np.isfinite(eca).any(axis=1)).sum():
+    if partial := (~complete & has_values(eca)).sum():
         warn(f"The PCA filter passed over {counted(partial, 'reading')} with empty channels.")
     return result
 

@@ -114,7 +114,7 @@ class Survey:
     @property
     def quadrature(self) -> Floats:
         """In ppt."""
-        return self.eca / [coil.eca_per_ppt for coil in self.coils]
+        return self.eca / np.array([coil.eca_per_ppt for coil in self.coils])
 
     @property
     def time(self) -> Floats | None:
@@ -185,6 +185,11 @@ def _coils(
             note(f"{source}: took {frequency:g} Hz, as the known instrument with these spacings.")
     coils = {}
     for field, parts in names.items():
+        if len(field) == 10 and parts.height is None and (parts.frequency or 1e3) < 1e3:
+            raise InputError(
+                f"{source}: '{field}' looks like a channel name that a Shapefile has cut short. "
+                "Import the survey again, and save it as a GeoPackage."
+            )
         hertz = parts.frequency or frequency
         hertz = hertz or (instrument.frequency_at(parts.spacing) if instrument else None)
         above = height if parts.height is None else parts.height

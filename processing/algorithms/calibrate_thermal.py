@@ -2,7 +2,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .. import parameters as p
-from .. import shared_parameters as shared
+from .. import soil_parameters
 from ..algorithm import PERMAFROST, Algorithm
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class CalibrateThermal(Algorithm):
                 "Borehole temperatures",
                 "A table of dates, with a column in °C for each sensor, named by its depth in m.",
             ),
-            *shared.logger_options(),
+            *soil_parameters.logger_options(),
             p.number("MAX_DEPTH", "Deepest sensor to use (m)", "If empty, all are used."),
             p.text(
                 "VALIDATION_START",
@@ -60,7 +60,7 @@ class CalibrateThermal(Algorithm):
                 _FITTABLE,
                 _FITTABLE[:4],
             ),
-            *shared.soil(),
+            *soil_parameters.soil(),
             *p.advanced(
                 p.file(
                     "RESISTIVITIES",

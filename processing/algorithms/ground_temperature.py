@@ -1,7 +1,7 @@
 from typing import TYPE_CHECKING
 
 from .. import parameters as p
-from .. import shared_parameters as shared
+from .. import soil_parameters
 from ..algorithm import PERMAFROST, Algorithm
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class GroundTemperature(Algorithm):
                 "Column",
                 "If empty, the shallowest sensor or the first column of numbers.",
             ),
-            *shared.logger_options(),
+            *soil_parameters.logger_options(),
             p.number(
                 "DEPTH", "Depth of the model (m)", "The temperature is held constant there.", 6
             ),
@@ -37,7 +37,7 @@ class GroundTemperature(Algorithm):
                 "The ground also starts at it. If empty, the mean of the series.",
                 least=-60,
             ),
-            *shared.soil(),
+            *soil_parameters.soil(),
             p.text(
                 "COILS",
                 "EMI coils to simulate",

@@ -1,7 +1,7 @@
 from typing import TYPE_CHECKING
 
 from .. import parameters as p
-from .. import shared_parameters as shared
+from .. import soil_parameters
 from ..algorithm import INTERPRET, Algorithm
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class Petrophysics(Algorithm):
                 "Surface conductivity (mS/m)",
                 "About 12 in peat; 0, the default, in gravel.",
             ),
-            *p.advanced(*shared.archie_exponents()),
+            *p.advanced(*soil_parameters.archie_exponents()),
             p.layer_output(
                 "OUTPUT",
                 "Properties",

@@ -75,8 +75,7 @@ def test_pca_filter_matches_scikit_learn(soundings):
     np.testing.assert_allclose(result.eca, expected * spread + mean)
 
 
-def test_temperature_factors_match_the_usda_table():
-    """Handbook 60, table 15."""
+def test_temperature_factors_match_the_usual_tables():
     survey = line([100, 100, 100], soil=[10, 25, 35])
     assert cleaned(survey, temperature="soil") == pytest.approx([141.1, 100, 82.9], rel=0.005)
     with pytest.raises(emi.InputError, match="frozen"):

@@ -89,6 +89,7 @@ def test_workbook_with_a_cover_sheet(tmp_path):
         ("x,y,HCP1f9000h0,HCP1f9000h0\n1,2,3,4\n", "two columns named"),
         ("x,y,HCP1\n1,2,3\n", "Give the frequency"),
         ("x,y,HCP1.48\n1,2,3\n", "Give the height"),
+        ("x,y,HCP1.48f10\n1,2,3\n", "Shapefile has cut short"),
         ("x,y,reading\n1,2,3\n", "column mapping"),
         ("x,y,HCP1f9000h0\n4.4201,51.971,3\n4.4202,51.972,3\n", "look like degrees"),
         ("lon,lat,HCP1f9000h0\n468095,468750,3\n", "line 2: 468750 is not in degrees"),

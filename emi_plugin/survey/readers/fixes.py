@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, is_complete
 from ...log import counted, note
 from ...tables.coordinates import parse_angle
 from .options import Readings
@@ -18,7 +18,7 @@ _NEAR = 2.0
 
 def interpolate_fixes(time: Floats, fixes: Floats) -> tuple[Floats, Floats]:
     """Positions at these times from rows of (time, x, y); NaN where no fix is near."""
-    fixes = fixes[np.isfinite(fixes).all(axis=1)]
+    fixes = fixes[is_complete(fixes)]
     if not len(fixes):
         return np.full(len(time), np.nan), np.full(len(time), np.nan)
     when, east, north = fixes[np.unique(fixes[:, 0], return_index=True)[1]].T

@@ -199,6 +199,10 @@ def place(
         projector = to_metric
     if readings.geographic:
         # Someone who gives a projected CRS for a file in degrees wants the result in it.
+        if source_crs not in (None, GEOGRAPHIC):
+            warn(
+                f"{name}: its latitudes and longitudes are taken as WGS 84, whatever the CRS given."
+            )
         degrees = Points(points.x, points.y, points.fields, GEOGRAPHIC, name)
         return projector(degrees, target_crs or source_crs)
     return projector(points, target_crs)
