@@ -48,6 +48,8 @@ FULL_WKT = _first(
     "Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED"
 )
 EXACT_COLOURS = _first("Qgis.ShaderInterpolationMethod.Exact", "QgsColorRampShader.Type.Exact")
+# The end of the name of the method that reads several fields.
+FIELD_LIST = "Strings" if hasattr(core.QgsProcessingAlgorithm, "parameterAsStrings") else "Fields"
 QAction = getattr(QtGui, "QAction", None) or QtWidgets.QAction
 
 FIELD_TYPES = {

@@ -1,11 +1,10 @@
-"""One run of a tool: its parameters as the core's types, its log, and its progress."""
+"""One run of a tool: its layers as the core's types, its log, and its progress."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
 from ..emi_plugin.arrays import Floats
 from ..emi_plugin.errors import Cancelled, InputError
@@ -16,14 +15,13 @@ from ..emi_plugin.points import Points
 from ..emi_plugin.progress import part
 from ..emi_plugin.spatial.polygons import Polygon
 from ..emi_plugin.spatial.projection import into, project
-from ..emi_plugin.survey.coil import Coil
 from ..emi_plugin.survey.survey import Survey, only_channels
 from . import layers, rasters
-from .compatibility import INTEGER, is_null
 from .outputs import Outputs
+from .values import Values
 
 
-class Job:
+class Job(Values):
     """The first layer read sets the metric CRS of the work; all later ones are brought into it."""
 
     outputs: Outputs
@@ -31,8 +29,8 @@ class Job:
     def __init__(
         self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> None:
-        self._algorithm, self._parameters = algorithm, parameters
-        self._context, self._feedback = context, feedback
+        super().__init__(algorithm, parameters, context)
+        self._feedback = feedback
         self._first: Points | None = None
         self.transform = partial(layers.transform, context)
         self.messages: list[Message] = []
@@ -54,59 +52,8 @@ class Job:
 
     def _log(self, message: Message) -> None:
         self.messages.append(message)
-        (self._feedback.pushWarning if message.is_warning else self._feedback.pushInfo)(
-            message.text
-        )
-
-    def _as(self, kind: str, name: str, *extra: Any) -> Any:
-        return getattr(self._algorithm, f"parameterAs{kind}")(
-            self._parameters, name, self._context, *extra
-        )
-
-    def _is_empty(self, name: str) -> bool:
-        value = self._parameters.get(name)
-        return is_null(value) or (isinstance(value, str | list) and not value)
-
-    def __getitem__(self, name: str) -> Any:
-        """A plain parameter's value, or None if it is empty."""
-        definition = self._algorithm.parameterDefinition(name)
-        kind = definition.type()
-        if kind == "field" and definition.allowMultiple():
-            return self._as(
-                "Strings" if hasattr(self._algorithm, "parameterAsStrings") else "Fields", name
-            )
-        if self._is_empty(name):
-            return None if is_null(definition.defaultValue()) else definition.defaultValue()
-        if kind == "number":
-            return self._as("Int" if definition.dataType() == INTEGER else "Double", name)
-        if kind == "enum":
-            return self._as("EnumStrings" if definition.allowMultiple() else "EnumString", name)
-        if kind == "crs":
-            return layers.crs_text(self._as("Crs", name))
-        return self._as("Boolean", name) if kind == "boolean" else self._as("String", name) or None
-
-    def options(self, *names: str) -> dict[str, Any]:
-        """Keyword arguments: the core calls them by the same names, in lower case."""
-        return {name.lower(): self[name] for name in names}
-
-    def stated(self, name: str) -> str | None:
-        """A choice, or None for `auto`."""
-        return None if self[name] == "auto" else self[name]
-
-    def words(self, name: str) -> list[str]:
-        return (self[name] or "").replace(";", " ").replace(",", " ").split()
-
-    def numbers(self, name: str) -> list[float]:
-        try:
-            return [float(word) for word in self.words(name)]
-        except ValueError:
-            label = self._algorithm.parameterDefinition(name).description()
-            raise InputError(
-                f"'{label}' takes numbers with decimal points, as in 0.5, 1, 2."
-            ) from None
-
-    def coils(self, name: str = "COILS") -> list[Coil]:
-        return [Coil.from_name(word) for word in self.words(name)]
+        push = self._feedback.pushWarning if message.is_warning else self._feedback.pushInfo
+        push(message.text)
 
     def project(self, points: Points, target: str | None = None) -> Points:
         """A `Projector` for the core's readers."""
@@ -128,10 +75,7 @@ class Job:
         return project(points, None, self.transform) if own_crs else self.project(points)
 
     def optional_points(self, name: str) -> Points | None:
-        return None if self._is_empty(name) else self.points(name)
-
-    def has(self, name: str) -> bool:
-        return not self._is_empty(name)
+        return self.points(name) if self.has(name) else None
 
     def models(self, name: str = "INPUT") -> LayeredModels:
         return LayeredModels.from_points(self.points(name))
@@ -160,7 +104,7 @@ class Job:
 
     def shapes(self, name: str, name_field: str | None = None) -> list[Polygon]:
         """The polygons or lines of an optional layer."""
-        if self._is_empty(name):
+        if not self.has(name):
             return []
         source = self._source(name)
         shapes = layers.read_shapes(source, name_field)
@@ -181,7 +125,7 @@ class Job:
 
     def location(self, name: str) -> tuple[float, float] | None:
         """A point on the map. Without a CRS of its own, it is taken to be in the work's."""
-        if self._is_empty(name):
+        if not self.has(name):
             return None
         point = self._as("Point", name, layers.qgis_crs(self._first.crs if self._first else None))
         return point.x(), point.y()
@@ -216,29 +160,3 @@ class Job:
             return {}
         depth, tolerance = survey.points.numbers(self["DEPTH_FIELD"]), self["DEPTH_TOLERANCE"]
         return {"depth_1": (depth - tolerance, depth + tolerance)}
-
-    def settings(self) -> dict[str, str]:
-        """Every input by its parameter's name, as `qgis_process` takes it."""
-        settings = {}
-        for definition in self._algorithm.parameterDefinitions():
-            name, kind = definition.name(), definition.type()
-            label = f"{definition.description()} [{name}]"
-            if kind in ("source", "multilayer", "raster"):
-                settings[label] = "" if self._is_empty(name) else self._describe_layers(name)
-            elif not definition.isDestination():
-                settings[label] = "" if self[name] is None else str(self[name])
-        return settings
-
-    def _describe_layers(self, name: str) -> str:
-        value = self._parameters[name]
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            layer = QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), self._context)
-            return _describe(layer) + (", selected features" if value.selectedFeaturesOnly else "")
-        return "; ".join(map(_describe, self._as("LayerList", name)))
-
-
-def _describe(layer: Any) -> str:
-    """The public source leaves out a database's password."""
-    return (
-        f"{layer.name()} (temporary)" if layer.providerType() == "memory" else layer.publicSource()
-    )

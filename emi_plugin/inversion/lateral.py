@@ -54,6 +54,7 @@ def neighbour_links(
     if level is not None:
         weights /= level[one] * level[other]
     note(f"Tied the soundings together with {counted(len(pairs), 'link')}.")
+    progress(1)
     links = sparse.coo_matrix((weights, (one, other)), shape=(len(xy), len(xy))).tocsr()
     links = links + links.T
     return (sparse.diags(np.asarray(links.sum(axis=1)).ravel()) - links).tocsr()
@@ -143,6 +144,7 @@ def _step(
     damping: float,
     heartbeat: Progress,
 ) -> Floats:
+    heartbeat(0)
     count, size = free.shape
     identity = np.eye(size)
     scale = np.einsum("npp->n", state.hessian) / size + 1e-12

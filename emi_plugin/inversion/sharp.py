@@ -109,7 +109,8 @@ def invert_sharp(
     elif method == "gaussnewton":
         found = _refine(problem, _uniform(problem, lower, upper), lower, upper, executor, main)
     else:
-        count = starts or (4 if (layers, components) == (2, "quadrature") else 8)
+        # In-phase data and a third layer each add local minima.
+        count = starts or (16 if layers == 3 else 4 if components == "quadrature" else 8)
         candidates, fields = search_globally(
             problem, lower, upper, count, acceptance, executor, part(main, 0, 0.5)
         )

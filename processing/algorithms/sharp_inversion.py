@@ -53,8 +53,8 @@ class SharpInversion(Algorithm):
                 p.integer(
                     "STARTS",
                     "Starts",
-                    "From distinct parts of the table. If empty, 4 for two layers and quadrature "
-                    "alone, or else 8.",
+                    "From distinct parts of the table. If empty: 4 for two layers, 8 with "
+                    "in-phase data, and 16 for three layers.",
                 ),
                 p.number(
                     "ACCEPTANCE",

@@ -9,6 +9,7 @@ import rasterio
 import emi_plugin as emi
 from emi_plugin.files import Staging, csv_text
 from emi_plugin.spatial.neighbours import line_gap
+from support import ROOT
 
 
 @pytest.fixture
@@ -127,3 +128,11 @@ def test_a_missed_line_is_bridged_but_the_map_ends_near_the_outer_ones(plane):
 
 def test_every_public_name_exists():
     assert all(getattr(emi, name) for name in emi.__all__) and not hasattr(emi, "other")
+
+
+def test_the_manuals_example_runs_and_its_list_of_names_is_whole(tmp_path, monkeypatch):
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(page.split("```python")[1].split("```")[0], names := {})
+    assert np.median(names["models"].conductivity[:, 0]) == pytest.approx(35, rel=0.2)
+    assert [name for name in emi.__all__ if f"`{name}`" not in page] == []

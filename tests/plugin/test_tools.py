@@ -266,7 +266,7 @@ def test_gridlayer_and_depthslices(run, truth, site):
     bands, xy = read_raster(run("gridlayer", INPUT=models)["OUTPUT"])
     assert list(bands) == ["ec_1", "ec_2", "depth_1"]
     assert np.nanmedian(np.abs(bands["depth_1"] - site.thickness(xy))) < 0.02
-    bands, _ = read_raster(run("depthslices", INPUT=models, DEPTHS="0.1, 4")["OUTPUT"])
+    bands, _ = read_raster(run("depthslices", INPUT=models, DEPTHS="0,1; 4")["OUTPUT"])
     assert [np.nanmean(bands[f"ec_at_{d}m"]) for d in (0.1, 4)] == pytest.approx([35, 7], rel=0.05)
 
 

@@ -25,7 +25,15 @@ _LONGITUDE = tuple(
 _X = ("x", "easting", "eastings", "east", "xcoord", "utmx", "utme", "xm", "distance", "dist")
 _Y = ("y", "northing", "northings", "north", "ycoord", "utmy", "utmn", "ym")
 _TIME = ("times", "time", "gpstime", "datetime", "timestamp", "utc", "t")
-METRES_PER_UNIT = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+METRES_PER_UNIT = {
+    "cm": 0.01,
+    "mm": 0.001,
+    "dm": 0.1,
+    "km": 1000.0,
+    "in": 0.0254,
+    "ft": 0.3048,
+    "feet": 0.3048,
+}
 MILLISIEMENS_PER_UNIT = {"s/m": 1e3, "ds/m": 1e2, "ms/cm": 1e2, "µs/cm": 0.1, "us/cm": 0.1}
 
 

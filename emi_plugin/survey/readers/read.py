@@ -115,13 +115,10 @@ def read_points(
         )
     fields, readings.fields = readings.fields, {}
     for column, values in fields.items():
-        in_metres = column_unit(column) in (*METRES_PER_UNIT, "m")
-        name = without_unit(column) if in_metres else column
-        if in_metres and values.dtype.kind != "f":
-            warn(f"{table.where(column)} holds text, so its unit was not converted.")
-            name = column
+        is_length = column_unit(column) in (*METRES_PER_UNIT, "m")
+        name = without_unit(column) if is_length else column
         name = column if name in fields or name in readings.fields else name
-        readings.fields[name] = lengths(table, column) if name != column else values
+        readings.fields[name] = lengths(table, column) if is_length else values
     points = place(readings, table.name, source_crs, target_crs, projector)
     note(f"{table.name}: read {counted(len(points), 'point')}.")
     return points

@@ -1,0 +1,98 @@
+"""What a user entered for a tool, as plain Python values."""
+
+import re
+from typing import Any
+
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
+
+from ..emi_plugin.errors import InputError
+from ..emi_plugin.survey.coil import Coil
+from .compatibility import FIELD_LIST, INTEGER, is_null
+from .layers import crs_text
+
+
+class Values:
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
+        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+
+    def _as(self, kind: str, name: str, *extra: Any) -> Any:
+        return getattr(self._algorithm, f"parameterAs{kind}")(
+            self._parameters, name, self._context, *extra
+        )
+
+    def has(self, name: str) -> bool:
+        value = self._parameters.get(name)
+        return not (is_null(value) or (isinstance(value, str | list) and not value))
+
+    def __getitem__(self, name: str) -> Any:
+        """A plain parameter's value, or None if it is empty."""
+        definition = self._algorithm.parameterDefinition(name)
+        kind = definition.type()
+        if kind == "field" and definition.allowMultiple():
+            return self._as(FIELD_LIST, name)
+        if not self.has(name):
+            return None if is_null(definition.defaultValue()) else definition.defaultValue()
+        if kind == "number":
+            return self._as("Int" if definition.dataType() == INTEGER else "Double", name)
+        if kind == "enum":
+            return self._as("EnumStrings" if definition.allowMultiple() else "EnumString", name)
+        if kind == "crs":
+            return crs_text(self._as("Crs", name))
+        return self._as("Boolean", name) if kind == "boolean" else self._as("String", name) or None
+
+    def options(self, *names: str) -> dict[str, Any]:
+        """Keyword arguments: the core calls them by the same names, in lower case."""
+        return {name.lower(): self[name] for name in names}
+
+    def stated(self, name: str) -> str | None:
+        """A choice, or None for `auto`."""
+        return None if self[name] == "auto" else self[name]
+
+    def words(self, name: str) -> list[str]:
+        return _split(self[name] or "")
+
+    def numbers(self, name: str) -> list[float]:
+        text = self[name] or ""
+        # As in "0,5; 1,5", which must not become four numbers.
+        if "." not in text and re.search(r";|(^|\s)0,\d", text):
+            text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+        try:
+            return [float(word) for word in _split(text)]
+        except ValueError:
+            label = self._algorithm.parameterDefinition(name).description()
+            raise InputError(
+                f"'{label}' takes numbers with decimal points, as in 0.5, 1, 2."
+            ) from None
+
+    def coils(self, name: str = "COILS") -> list[Coil]:
+        return [Coil.from_name(word) for word in self.words(name)]
+
+    def settings(self) -> dict[str, str]:
+        """Every input by its parameter's name, as `qgis_process` takes it."""
+        settings = {}
+        for definition in self._algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            label = f"{definition.description()} [{name}]"
+            if kind in ("source", "multilayer", "raster"):
+                settings[label] = self._describe_layers(name) if self.has(name) else ""
+            elif not definition.isDestination():
+                settings[label] = "" if self[name] is None else str(self[name])
+        return settings
+
+    def _describe_layers(self, name: str) -> str:
+        value = self._parameters[name]
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            layer = QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), self._context)
+            return _describe(layer) + (", selected features" if value.selectedFeaturesOnly else "")
+        return "; ".join(map(_describe, self._as("LayerList", name)))
+
+
+def _describe(layer: Any) -> str:
+    """The public source leaves out a database's password."""
+    return (
+        f"{layer.name()} (temporary)" if layer.providerType() == "memory" else layer.publicSource()
+    )
+
+
+def _split(text: str) -> list[str]:
+    return text.replace(";", " ").replace(",", " ").split()
