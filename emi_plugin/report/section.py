@@ -121,7 +121,9 @@ def draw_section(
         xlim=edges[[0, -1]],
         ylim=(heights.min(), heights.max() + 0.04 * bottom),
     )
-    axes.set_ylabel("Height above the ground (m)" if elevation is None else "Elevation (m)")
+    axes.set_ylabel("Depth (m)" if elevation is None else "Elevation (m)")
+    if elevation is None:
+        axes.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=3, frameon=False)
     return figure
