@@ -47,6 +47,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
     title: ClassVar[str]
     section: ClassVar[Group]
+    # Only where cut field names do no harm.
+    allows_shapefile: ClassVar[bool] = False
 
     def declare(self) -> list[Parameter]:
         raise NotImplementedError

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qgis import core
 
 from ..emi_plugin.arrays import Column
@@ -15,6 +16,7 @@ from ..emi_plugin.files import Staging
 from ..emi_plugin.points import Points
 from ..emi_plugin.progress import Progress, step
 from ..emi_plugin.spatial.grid import Grid
+from ..emi_plugin.survey.survey import Survey
 from . import rasters
 from .sinks import Features, keep_local, require_whole_names, write_file
 from .styles import Presenter, Style
@@ -54,7 +56,7 @@ class Outputs:
                 self._paths[name] = None
                 return
             path = value if Path(value).suffix else f"{value}.gpkg"
-            if not getattr(self._algorithm, "allows_shapefile", False):
+            if not self._algorithm.allows_shapefile:
                 require_whole_names(path)
             if not core.QgsVectorFileWriter.driverForExtension(Path(path).suffix.lower()):
                 raise InputError(f"Cannot write a layer as {Path(path).name}. End it in .gpkg.")
@@ -80,12 +82,11 @@ class Outputs:
         style = Style.of(colour_by, points.numbers(colour_by)) if colour_by else None
         self._layer(name, Features(points.storable().fields, points.xy, points.crs), title, style)
 
-    def survey(self, name: str, survey: Any, state: str) -> None:
+    def survey(self, name: str, survey: Survey, state: str) -> None:
         """Coloured by its best-filled channel, and named after its source."""
-        shown = survey.coils[int((survey.eca == survey.eca).sum(axis=0).argmax())].name
-        points = survey.to_points()
+        shown = survey.coils[int(np.isfinite(survey.eca).sum(axis=0).argmax())].name
         source = re.sub(r" \(.*\)$|\.\w{3,4}$", "", survey.name)
-        self.points(name, points, f"{source} ({state})", shown if shown in points.fields else None)
+        self.points(name, survey.to_points(), f"{source} ({state})", shown)
 
     def table(self, name: str, columns: Mapping[str, Column], title: str) -> None:
         self._layer(name, Features(columns), title, None)

@@ -118,12 +118,7 @@ def write_file(
         sip.delete(writer)
     # Some drivers say nothing of a full disk, so the file is read back.
     written = QgsVectorLayer(str(path), "", "ogr")
-    count = (
-        sum(1 for _ in written.getFeatures())
-        if written.featureCount() < 0
-        else written.featureCount()
-    )
-    whole = written.isValid() and count == len(features)
+    whole = written.isValid() and written.featureCount() == len(features)
     sip.delete(written)
     if not whole or (path.suffix.lower() == ".csv" and not path.read_bytes().endswith(b"\n")):
         raise write_error(destination, "it did not read back whole, so the disk may be full")

@@ -86,9 +86,8 @@ class _Member:
     def held_out_density(self) -> Floats:
         """The log density of each probe, given the others."""
         freedom = len(self.ones) - 2
-        precision = (self.whiten**2).sum(axis=0) - (self.ones @ self.whiten) ** 2 / (
-            self.ones @ self.ones
-        )
+        level_part = (self.ones @ self.whiten) ** 2 / (self.ones @ self.ones)
+        precision = (self.whiten**2).sum(axis=0) - level_part
         error = self.residual @ self.whiten / precision
         rest = np.maximum(self.residual @ self.residual - error**2 * precision, 1e-12)
         return stats.t.logpdf(error, freedom, scale=np.sqrt(rest / freedom / precision))
@@ -130,7 +129,7 @@ class GaussianProcess:
             block = inputs.take(rows)
             pairs = _Pairs(block, self._inputs)
             own = np.column_stack(
-                [(block.readings**2).mean(axis=1), block.physics**2, 1 + 0 * first[rows]]
+                [(block.readings**2).mean(axis=1), block.physics**2, np.ones(len(block.xy))]
             )
             for member in self._members:
                 mean, explained, leftover = member.condition(pairs)
@@ -149,9 +148,8 @@ class GaussianProcess:
         size = len(inputs.xy)
         across, among = _Pairs(inputs, self._inputs), _Pairs(inputs, inputs)
         widths = np.sqrt(self.freedom / generator.chisquare(self.freedom, (count, 1)))
-        plain = generator.normal(size=(count, size)) + generator.normal(size=(count, 1)) / np.sqrt(
-            self.freedom + 1
-        )
+        plain = generator.normal(size=(count, size))
+        plain += generator.normal(size=(count, 1)) / np.sqrt(self.freedom + 1)
         draws = self._mean + np.sqrt(self._variance) * widths * plain
         chosen = np.arange(round(self.signal * count))
         for index, member in enumerate(self._members):
@@ -209,13 +207,10 @@ def _sample_settings(inputs: Inputs, target: Floats, noise: Floats, progress: Pr
     chosen = np.searchsorted(running, (np.arange(_CHAINS) + 0.5) / _CHAINS)
     settings, scores = settings[chosen], scores[chosen]
     for _ in range(_MOVES):
-        steps = (0.5 * settings.std(axis=0) + 0.02 * (high - low)) * generator.normal(
-            size=settings.shape
-        )
-        proposed = settings + steps
+        stride = 0.5 * settings.std(axis=0) + 0.02 * (high - low)
+        proposed = settings + stride * generator.normal(size=settings.shape)
         new = evidence(proposed.clip(low, high))
-        taken = (np.log(generator.random(_CHAINS)) < new - scores) & (
-            (proposed > low) & (proposed < high)
-        ).all(axis=1)
+        allowed = ((proposed > low) & (proposed < high)).all(axis=1)
+        taken = allowed & (np.log(generator.random(_CHAINS)) < new - scores)
         settings[taken], scores[taken] = proposed[taken], new[taken]
     return settings[np.argsort(-scores)]

@@ -91,9 +91,8 @@ def estimate_thickness(
     filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.1))
     evidence = Evidence(filled, Scaling.of(filled.eca), part(progress, 0.7, 1))
     if partial := np.isnan(filled.eca).any(axis=1).sum():
-        warn(
-            f"{counted(partial, 'reading')} lack a channel that no other has within {radius:.3g} m."
-        )
+        where = counted(partial, "reading")
+        warn(f"Some channels are missing at {where}, with none to use within {radius:.3g} m.")
     training = None
     if probes is not None:
         watched = part(progress, 0.1, 0.1)
@@ -198,9 +197,8 @@ def _with_probes(
     estimate = Estimate(*(scatter(array, known) for array in predict(evidence, known)))
     at_probes = training.evidence.standard
     margin = _MARGIN * np.ptp(at_probes, axis=0)
-    beyond = (evidence.standard < at_probes.min(axis=0) - margin) | (
-        evidence.standard > at_probes.max(axis=0) + margin
-    )
+    least, most = at_probes.min(axis=0) - margin, at_probes.max(axis=0) + margin
+    beyond = (evidence.standard < least) | (evidence.standard > most)
     extrapolated = (beyond | np.isnan(evidence.survey.eca)).any(axis=1)
     note(f"{extrapolated.mean():.0%} of the readings lie beyond the range of those at the probes.")
     # Only the combined method knows how errors correlate; another borrows that, at its own size.

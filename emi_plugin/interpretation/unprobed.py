@@ -142,6 +142,7 @@ def _repeat(
 ) -> Floats:
     observations, generator = problem.observations, np.random.default_rng(0)
     sample = evenly_chosen(len(lower), 48)
+    bounds = lower[sample], upper[sample]
     thicknesses = np.exp(np.linspace(lower[0, 2], upper[0, 2], 150))
     # In opposite pairs, so that a few repeats are centred.
     shocks = generator.normal(size=(_REPEATS // 2, observations.values.shape[1] + 2))
@@ -149,9 +150,7 @@ def _repeat(
     for index, shock in enumerate(np.vstack([shocks, -shocks])):
         values = observations.values * np.exp(gain_error * shock[2:])
         disturbed = replace(problem, observations=replace(observations, values=values))
-        shared = refine_conductivities(disturbed.take(sample), lower[sample], upper[sample], best)[
-            0
-        ]
+        shared, _ = refine_conductivities(disturbed.take(sample), *bounds, best)
         conductivity = np.tile(np.exp(shared + _LOCAL_VARIATION * shock[:2]), (len(thicknesses), 1))
         table = observations.channels.pick(
             problem.engine.response(conductivity, thicknesses[:, None])
@@ -159,7 +158,6 @@ def _repeat(
         values += observations.error * generator.normal(size=values.shape)
         for rows in slices(len(lower), 4000):
             progress((index + rows.start / len(lower)) / _REPEATS)
-            draws[index, rows] = thicknesses[
-                table_costs(disturbed.take(rows), table).argmin(axis=1)
-            ]
+            costs = table_costs(disturbed.take(rows), table)
+            draws[index, rows] = thicknesses[costs.argmin(axis=1)]
     return draws

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..errors import InputError
 from .numbers import is_missing
 
 WHITESPACE = " "
@@ -40,6 +41,32 @@ def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
             yield next(csv.reader([text[:100_000]], delimiter=delimiter, skipinitialspace=True))
         else:
             yield line.split(None if delimiter == WHITESPACE else delimiter)
+
+
+def join_quoted_lines(lines: list[str]) -> None:
+    """Mend, in place, rows that a line break inside a quoted cell has cut in two."""
+    for index, line in enumerate(lines):
+        # An odd quote may also be the seconds of an angle, but that one does not open a cell.
+        if line.count('"') % 2 and re.search(r'(^|[,;\t|])"([^"]|"")*$', line):
+            following = lines[index + 1 : index + 20]
+            more = next((n for n, text in enumerate(following, 1) if text.count('"') % 2), 0)
+            lines[index : index + 1 + more] = [" ".join([line, *following[:more]]), *[""] * more]
+
+
+def fit_spaced_header(header: Header, width: int, name: str) -> Header:
+    """Where spaces separate the columns, a space inside a name would shift all the later ones."""
+    names: list[str] = []
+    for word in header.names:
+        if names and word.startswith(("(", "[")):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    if {extra.lower() for extra in names[width:]} - {"note", "notes", "remark", "comment"}:
+        raise InputError(
+            f"{name} has {len(names)} names above {width} columns, which spaces separate. "
+            "Take the spaces out of the names, or save the file as CSV."
+        )
+    return Header(header.start, names)
 
 
 def find_delimiter(lines: Sequence[str]) -> str:

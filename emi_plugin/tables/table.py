@@ -18,7 +18,16 @@ from ..log import counted, note, warn
 from ..packages import require_package
 from ..points import unused_name
 from ..progress import Progress, unwatched
-from .layout import WHITESPACE, Header, find_delimiter, find_header, is_value, split_lines
+from .layout import (
+    WHITESPACE,
+    Header,
+    find_delimiter,
+    find_header,
+    fit_spaced_header,
+    is_value,
+    join_quoted_lines,
+    split_lines,
+)
 from .numbers import decimal_mark, is_missing, parse_numbers, plain_numbers, to_number
 from .text import MOST_BYTES, decode_lines, read_bytes
 
@@ -126,16 +135,19 @@ def is_workbook(content: bytes) -> bool:
 
 
 def table_from_lines(
-    lines: Sequence[str],
+    lines: list[str],
     name: str,
     progress: Progress = unwatched,
     *,
     header: Header | None = None,
 ) -> Table:
     """`header` is for formats that state theirs in a way of their own."""
+    join_quoted_lines(lines)
     delimiter = find_delimiter(lines[header.start :] if header else lines)
     header = header or find_header(list(split_lines(lines[:_SAMPLE_ROWS], delimiter)))
     end = len(lines)
+    if above := sum(bool(line.strip()) for line in lines[: header.start]) - bool(header.names):
+        note(f"{name}: skipped {counted(above, 'line')} of titles or units.")
     cut = _is_cut_short(lines[max(header.start, end - 50) :], delimiter, len(header.names))
     if cut:
         warn(f"{name}: left out 1 row, line {end}, which is cut short.")
@@ -203,6 +215,7 @@ def _assemble(
     if not widths:
         raise InputError(f"{name} has no rows of data. Check that it is the right file.")
     usual = widths.most_common(1)[0][0]
+    header = fit_spaced_header(header, max(widths), name) if spaced else header
     width = len(header.names) or max(widths)
     pieces: list[list[str]] = [[] for _ in range(width)]
     lines: list[int] = []

@@ -34,6 +34,8 @@ SAVED = {
     "NA": CLEAN.replace(",,", ",NA,").encode(),
     "unnamed empty columns": CLEAN.replace("\n", ",,\n").encode(),
     "repeated header": CLEAN.replace("b\n", "b\nx,y,HCP1f14600h0,note\n").encode(),
+    "line break in a cell": CLEAN.replace(",b\n", ',"two\nlines"\n').encode(),
+    "spaces": CLEAN.replace(",,", ",NA,").replace("x,y", "x (m),y (m)").replace(",", "  ").encode(),
     "last line cut": (CLEAN + "1003.5,2").encode(),
 }
 
@@ -90,6 +92,7 @@ def test_workbook_with_a_cover_sheet(tmp_path):
         ("x,y,HCP1\n1,2,3\n", "Give the frequency"),
         ("x,y,HCP1.48\n1,2,3\n", "Give the height"),
         ("x,y,HCP1.48f10\n1,2,3\n", "Shapefile has cut short"),
+        ("Point no x y HCP1f9000h0\n1 2 3 4\n", "5 names above 4 columns"),
         ("x,y,reading\n1,2,3\n", "column mapping"),
         ("x,y,HCP1f9000h0\n4.4201,51.971,3\n4.4202,51.972,3\n", "look like degrees"),
         ("lon,lat,HCP1f9000h0\n468095,468750,3\n", "line 2: 468750 is not in degrees"),
