@@ -89,7 +89,9 @@ def from_qgis(qgis_process, example):
 def test_the_main_job_runs_from_the_zip(from_qgis):
     values, transform, crs = from_qgis
     rows, columns = np.indices(values.shape).reshape(2, -1)
-    truth = SyntheticSite().thickness(np.transpose(rasterio.transform.xy(transform, rows, columns)))
+    west, width, _, north, _, height = transform.to_gdal()
+    centres = np.column_stack([west + width * (columns + 0.5), north + height * (rows + 0.5)])
+    truth = SyntheticSite().thickness(centres)
     assert crs == 32630 and np.nanmean(np.abs(values.ravel() - truth)) < 0.08
 
 
