@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 
 import emi_plugin as emi
+from emi_plugin.survey.readers.profiles import read_profiles
 from emi_plugin.tables import text
 from emi_plugin.tables.coordinates import parse_angle
 from emi_plugin.tables.times import clock_seconds, format_date, parse_dates
@@ -209,3 +210,9 @@ def test_an_ambiguous_date_is_refused_until_the_order_is_given():
     with pytest.raises(emi.InputError, match="day first or month first"):
         parse_dates(["01/02/2024", "01/03/2024"], "file", str)
     assert format_date(parse_dates(["01/02/2024"], "file", str, "month first")[0]) == "2024-01-02"
+
+
+def test_an_empty_profile_keeps_its_place_and_is_counted(tmp_path, log):
+    (path := tmp_path / "ert.csv").write_text("d0.25,d0.75\n30,10\n-,-\n40,20\n")
+    assert read_profiles(path).conductivity[2].tolist() == [40, 20]
+    assert log.has("kept 1 profile without any value", warning=True)

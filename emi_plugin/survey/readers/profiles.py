@@ -69,6 +69,8 @@ def read_profiles(
         f"{table.name}: read {counted(len(models), 'profile')} of "
         f"{counted(models.layers, 'layer')}."
     )
+    if empty := np.isnan(models.conductivity).all(axis=1).sum():
+        warn(f"{table.name}: kept {counted(empty, 'profile')} without any value.")
     return models
 
 
