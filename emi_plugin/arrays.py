@@ -63,6 +63,11 @@ def robust_spread(residuals: Floats) -> float:
     return 1.4826 * finite_median(np.abs(residuals))
 
 
+def interpolation_matrix(targets: Floats, knots: Floats) -> Floats:
+    """(targets, knots): the weights that interpolate linearly from the knots to the targets."""
+    return np.column_stack([np.interp(targets, knots, tent) for tent in np.eye(len(knots))])
+
+
 def scatter(values: Column, chosen: Booleans) -> Column:
     """Values of the chosen rows, put back among all rows; the others are NaN or None."""
     blank = None if values.dtype == object else np.nan

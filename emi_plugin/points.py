@@ -77,13 +77,15 @@ class Points:
 
     def adding(self, fields: Mapping[str, Column]) -> "Points":
         """With new fields. An older one of the same name is kept as `<name>_input`."""
-        taken = {name.lower() for name in (*fields, *self.fields)}
-        new = {name.lower() for name in fields}
-        kept = {
-            unused_name(f"{name}_input", taken) if name.lower() in new else name: values
+        return replace(self, fields={**self._fields_clear_of(fields), **fields})
+
+    def _fields_clear_of(self, names: Iterable[str]) -> dict[str, Column]:
+        reserved = {name.lower() for name in names}
+        taken = reserved | {name.lower() for name in self.fields}
+        return {
+            unused_name(f"{name}_input", taken) if name.lower() in reserved else name: values
             for name, values in self.fields.items()
         }
-        return replace(self, fields={**kept, **fields})
 
     def without(self, names: Iterable[str]) -> "Points":
         dropped = set(names)
@@ -91,14 +93,7 @@ class Points:
 
     def storable(self) -> "Points":
         """With other names for fields that would collide with a GeoPackage's own columns."""
-        taken = {name.lower() for name in self.fields}
-        names = [
-            unused_name(f"{name}_input", taken)
-            if name.lower() in ("fid", "geom", "geometry")
-            else name
-            for name in self.fields
-        ]
-        return replace(self, fields=dict(zip(names, self.fields.values(), strict=True)))
+        return replace(self, fields=self._fields_clear_of(("fid", "geom", "geometry")))
 
     def located(self) -> "Points":
         """Only the points that have a position; the others are counted in the log."""

@@ -10,6 +10,7 @@ from .files import Staging, csv_text
 from .models import LayeredModels
 from .physics.forward import forward_model
 from .points import Points
+from .spatial.lines import vertex_distances
 from .survey.instruments import INSTRUMENTS
 from .survey.survey import TIME_FIELD, Survey
 
@@ -89,7 +90,7 @@ class SyntheticSite:
         for index, east in enumerate(ties):
             corners += [(east, self.length + 2), (east, -2.0)][:: -1 if index % 2 else 1]
         path = np.array(corners)
-        distance = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+        distance = vertex_distances(path)
         along = np.arange(0, distance[-1], step)
         return _ORIGIN + np.column_stack([np.interp(along, distance, axis) for axis in path.T])
 

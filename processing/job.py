@@ -15,6 +15,7 @@ from ..emi_plugin.points import Points
 from ..emi_plugin.progress import part
 from ..emi_plugin.spatial.polygons import Polygon
 from ..emi_plugin.spatial.projection import into, project
+from ..emi_plugin.survey.readers.columns import parse_mapping
 from ..emi_plugin.survey.survey import Survey, only_channels
 from . import layers, rasters
 from .outputs import Outputs
@@ -153,6 +154,11 @@ class Job(Values):
         if sample := self.sampler(f"{name}_RASTER"):
             return sample(points.xy)
         return points.numbers(self[f"{name}_FIELD"]) if self[f"{name}_FIELD"] else self[name]
+
+    def table_file(self) -> dict[str, Any]:
+        """A reader's arguments, from what `shared_parameters.table_file` describes."""
+        own = {"columns": parse_mapping(self["COLUMNS"] or ""), "projector": self.project}
+        return own | self.options("SOURCE_CRS", "TARGET_CRS")
 
     def known_depth(self, survey: Survey) -> dict[str, Any]:
         """The limit that `shared_parameters.known_depth` describes, if any."""

@@ -138,6 +138,12 @@ def sheet_and_encoding() -> list[p.Parameter]:
     )
 
 
+def before_and_after_plot() -> p.Parameter:
+    return p.plot_output(
+        "PLOT", "Plot of before and after", "Maps, and each channel along the track."
+    )
+
+
 def weighting(help_text: str) -> p.Parameter:
     return p.choice(
         "WEIGHTING", "Weight the readings by", help_text, ("errors", "relative", "none")

@@ -10,7 +10,7 @@ from ..blocks import map_blocks, slices
 from ..models import parameter_names
 from ..progress import Progress
 from .model_grid import ModelGrid, sharp_names
-from .problems import SharpProblem
+from .problems import SharpProblem, layer_count
 from .search import Index, Query, snap_ranges
 from .table import search_pieces
 
@@ -28,7 +28,7 @@ def search_globally(
     progress: Progress,
 ) -> tuple[Floats, dict[str, Column]]:
     """The best cell of each part of the grid, as (starts, soundings, parameters); and fields."""
-    observations, layers = problem.observations, (lower.shape[1] + 1) // 2
+    observations, layers = problem.observations, layer_count(lower)
     least, most = np.exp(lower), np.exp(upper)
     grid = _grid(least.min(axis=0), most.max(axis=0), layers)
     varying = np.flatnonzero(np.ptp(lower, axis=0) + np.ptp(upper, axis=0))

@@ -63,9 +63,14 @@ class OffsetProblem:
         return fit.plus(Quadratic(parameters**2 @ prior, parameters * prior, np.diag(prior)))
 
 
+def layer_count(parameters: Floats) -> int:
+    """Of a sharp problem's (soundings, parameters), or of their bounds."""
+    return (parameters.shape[1] + 1) // 2
+
+
 def split(parameters: Floats) -> tuple[Floats, Floats]:
     """Conductivities and thicknesses, from a sharp problem's parameters."""
-    values, layers = np.exp(parameters), (parameters.shape[1] + 1) // 2
+    values, layers = np.exp(parameters), layer_count(parameters)
     return values[:, :layers], values[:, layers:]
 
 

@@ -14,7 +14,7 @@ from ..blocks import map_blocks, slices
 from ..physics.forward import BLOCK_SIZE
 from ..progress import Progress, part, step, unwatched
 from .model_grid import ModelGrid
-from .problems import SharpProblem, split
+from .problems import SharpProblem, layer_count, split
 from .solver import Quadratic, solve
 from .table import part_readings
 
@@ -98,7 +98,7 @@ def _block(task: tuple[SharpProblem, Floats, Floats, Floats]) -> Floats:
 
 def _starts(problem: SharpProblem, lower: Floats, upper: Floats) -> list[Floats]:
     """The best conductivities on a coarse grid, for each order of the layers' conductivities."""
-    layers = (lower.shape[1] + 1) // 2
+    layers = layer_count(lower)
     shared = _axes(lower[:, :layers], upper[:, :layers], 36 if layers == 2 else 12)
     thicknesses = _axes(lower[:, layers:], upper[:, layers:], 24 if layers == 2 else 6)
     grid = ModelGrid(list(map(np.exp, shared)), list(map(np.exp, thicknesses)))

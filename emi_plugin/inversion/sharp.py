@@ -26,7 +26,7 @@ from .lateral import (
 )
 from .limits import Limit
 from .observations import Observations
-from .problems import SharpProblem, split
+from .problems import SharpProblem, layer_count, split
 from .shared import solve_shared
 from .solver import solve
 
@@ -138,7 +138,7 @@ def invert_sharp(
 
 def _uniform(problem: SharpProblem, lower: Floats, upper: Floats) -> Floats:
     """One start: about the readings' conductivity, with boundaries in the middle of their range."""
-    observations, layers = problem.observations, (lower.shape[1] + 1) // 2
+    observations, layers = problem.observations, layer_count(lower)
     start = (lower + 2 * upper) / 3
     if not any(observations.channels.inphase):
         start[:, :layers] = np.log(observations.mean(observations.size))[:, None]

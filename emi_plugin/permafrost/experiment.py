@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Floats, robust_spread
+from ..arrays import Floats, interpolation_matrix, robust_spread
 from ..errors import InputError
 from ..log import counted, note, warn
 from ..physics.resistivity import Electrodes
@@ -105,9 +105,7 @@ class Experiment:
         """For each kind, (soils, days, columns); and for `borehole`, every sensor on every day."""
         days = np.unique(np.concatenate([self.forcing.days, *(s.days for s in self.data.values())]))
         flow = simulate_heat(soils, self.forcing, days=days, progress=part(progress, 0, 0.8))
-        tents = np.array(
-            [np.interp(self.sensors, flow.depths, tent) for tent in np.eye(len(flow.depths))]
-        )
+        tents = interpolation_matrix(self.sensors, flow.depths).T
         result = {"borehole": flow.temperature[:, np.searchsorted(days, self.forcing.days)] @ tents}
         for kind, series in self.data.items():
             if kind == "temperature":

@@ -17,7 +17,7 @@ from ..models import LayeredModels, main_fields
 from ..points import Points
 from ..progress import Progress, part, step, unwatched
 from .grid import Grid
-from .neighbours import cell_groups, group_means, line_gap, shared_gaps, triangulate
+from .neighbours import cell_groups, group_means, line_gap, shared_gaps, side_lengths, triangulate
 from .polygons import Polygon, inside
 from .weighting import inverse_distance
 
@@ -159,8 +159,7 @@ def _interpolate(
     )
     if mesh is not None:
         interpolator = LinearNDInterpolator(mesh, values)
-        corners = xy[mesh.simplices]
-        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        longest = side_lengths(mesh).max(axis=1)
         in_background(lambda: mesh.transform, part(progress, 0, 0))
         for rows in slices(len(targets), _BLOCK):
             progress(0.7 * rows.start / len(targets))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..arrays import Booleans, Floats, Integers, evenly_chosen
+from ..arrays import Booleans, Floats, Integers, evenly_chosen, ratio
 
 
 def cell_groups(xy: Floats, size: float) -> tuple[Integers, Integers]:
@@ -21,7 +21,7 @@ def group_means(groups: Integers, values: Floats) -> Floats:
     finite = np.isfinite(values)
     totals = np.column_stack([np.bincount(groups, c) for c in np.where(finite, values, 0).T])
     counts = np.column_stack([np.bincount(groups, c) for c in finite.T])
-    return totals / np.where(counts > 0, counts, np.nan)
+    return ratio(totals, counts)
 
 
 def spread_out(xy: Floats, most: int) -> Integers:
@@ -42,6 +42,12 @@ def triangulate(xy: Floats) -> Delaunay | None:
         return None
 
 
+def side_lengths(mesh: Delaunay) -> Floats:
+    """(triangles, 3)."""
+    corners = mesh.points[mesh.simplices]
+    return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+
+
 def line_gap(xy: Floats) -> float:
     """The usual distance between survey lines, or between the points of a single line."""
     xy = xy[cell_groups(xy, 0.2)[0]]
@@ -56,11 +62,9 @@ def line_gap(xy: Floats) -> float:
         if mesh is None:
             gaps.append(np.median(KDTree(patch).query(patch, 2)[0][:, 1]))
             continue
-        corners = patch[mesh.simplices]
-        sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
         # Between two lines, a triangle has one short side and two that span the gap. Where Hi and
         # Lo follow the same lines, half the triangles lie between those, hence no median.
-        gaps.append(np.percentile(np.sort(sides, axis=1)[:, 1], 75))
+        gaps.append(np.percentile(np.sort(side_lengths(mesh), axis=1)[:, 1], 75))
     return float(np.median(gaps))
 
 

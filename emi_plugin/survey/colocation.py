@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, has_values
 from ..errors import InputError, require_positive
 from ..log import counted, note, warn
 from ..points import Points, require_same_crs
-from ..progress import Progress, part, unwatched
+from ..progress import Progress, part, step, unwatched
 from ..spatial.grid import Grid
 from ..spatial.gridding import cells_near
 from ..spatial.neighbours import line_gap, shared_gaps
@@ -47,7 +47,7 @@ def colocate(
     elif targets is None:
         targets = surveys[0].points
     result = readings_at(survey, targets, radius, fewest, power, progress)
-    known = np.isfinite(np.hstack([result.eca, result.inphase])).any(axis=1)
+    known = has_values(result.eca) | has_values(result.inphase)
     rule = f"{counted(fewest, 'reading')} within {radius:g} m"
     if not known.any():
         raise InputError(
@@ -99,7 +99,7 @@ def fill_from_neighbours(survey: Survey, radius: float, progress: Progress = unw
     xy = survey.points.xy
     groups = list(shared_gaps(values))
     for index, (known, columns) in enumerate(groups):
-        watched = part(progress, index / len(groups), (index + 1) / len(groups))
+        watched = step(progress, index, len(groups))
         values[np.ix_(~known, columns)] = inverse_distance(
             xy, values[:, columns], xy[~known], radius, progress=watched
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, robust_spread, root_mean_square
+from ..arrays import Floats, interpolation_matrix, robust_spread, root_mean_square
 from ..errors import InputError, require_choice, require_positive
 from ..log import counted, note, warn
 from ..progress import Progress, unwatched
@@ -116,7 +116,9 @@ def _level(
     note(f"Levelling on {counted(len(crossings.xy), 'crossing')}.")
     count = 2 if shape == "line" else int(np.clip(len(crossings.xy) // 3, 3, 40))
     knots = np.linspace(track.clock[0], track.clock[-1], count)
-    earlier, later = (_tents(times, knots) for times in crossing_times(track, crossings).T)
+    earlier, later = (
+        interpolation_matrix(times, knots) for times in crossing_times(track, crossings).T
+    )
     design = later - earlier
     drift = np.zeros_like(survey.eca)
     before, after = np.full((2, len(survey.coils)), np.nan)
@@ -163,8 +165,3 @@ def _robust_fit(design: Floats, observed: Floats, stiffness: float) -> Floats:
         limit = 1.5 * robust_spread(residual) + 1e-9
         weights = limit / np.maximum(np.abs(residual), limit)
     return levels
-
-
-def _tents(times: Floats, knots: Floats) -> Floats:
-    """The matrix that interpolates linearly from the knots to these times."""
-    return np.column_stack([np.interp(times, knots, tent) for tent in np.eye(len(knots))])

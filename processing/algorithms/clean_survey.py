@@ -75,9 +75,7 @@ class CleanSurvey(Algorithm):
                 ),
             ),
             p.layer_output("OUTPUT", "Cleaned survey", "Without the rows that have no ECa left."),
-            p.plot_output(
-                "PLOT", "Plot of before and after", "Maps, and each channel along the track."
-            ),
+            shared.before_and_after_plot(),
         ]
 
     def run_job(self, job: "Job") -> None:

@@ -35,9 +35,7 @@ class CorrectDrift(Algorithm):
                 ("curve", "line"),
             ),
             p.layer_output("OUTPUT", "Survey without drift", "Only ECa is changed."),
-            p.plot_output(
-                "PLOT", "Plot of before and after", "Maps, and each channel along the track."
-            ),
+            shared.before_and_after_plot(),
         ]
 
     def run_job(self, job: "Job") -> None:

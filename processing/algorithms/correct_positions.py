@@ -74,9 +74,7 @@ class CorrectPositions(Algorithm):
                 "Survey with corrected positions",
                 "The readings themselves are unchanged.",
             ),
-            p.plot_output(
-                "PLOT", "Plot of before and after", "Maps, and each channel along the track."
-            ),
+            shared.before_and_after_plot(),
         ]
 
     def run_job(self, job: "Job") -> None:

@@ -27,13 +27,11 @@ class ImportModels(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.survey.readers.columns import parse_mapping
         from ...emi_plugin.survey.readers.profiles import read_profiles
 
         models = read_profiles(
             job["INPUT"],
-            columns=parse_mapping(job["COLUMNS"] or ""),
-            projector=job.project,
-            **job.options("QUANTITY", "SOURCE_CRS", "TARGET_CRS"),
+            **job.table_file(),
+            **job.options("QUANTITY"),
         )
         job.outputs.points("OUTPUT", models.to_points(), f"{models.points.name}: ec_1", "ec_1")

@@ -27,13 +27,11 @@ class ImportPoints(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.survey.readers.columns import parse_mapping
         from ...emi_plugin.survey.readers.read import read_points
 
         points = read_points(
             job["INPUT"],
-            columns=parse_mapping(job["COLUMNS"] or ""),
-            projector=job.project,
-            **job.options("SOURCE_CRS", "TARGET_CRS", "SHEET", "ENCODING"),
+            **job.table_file(),
+            **job.options("SHEET", "ENCODING"),
         )
         job.outputs.points("OUTPUT", points, points.name)

@@ -75,7 +75,6 @@ class ImportSurvey(Algorithm):
 
     def run_job(self, job: "Job") -> None:
         from ...emi_plugin.survey.instruments import Instrument
-        from ...emi_plugin.survey.readers.columns import parse_mapping
         from ...emi_plugin.survey.readers.read import read_survey
 
         own = Instrument("described instrument", tuple(job.numbers("SPACINGS")), (), 0.1)
@@ -84,9 +83,8 @@ class ImportSurvey(Algorithm):
             instrument=own if own.spacings else job.stated("INSTRUMENT"),
             orientation=job.stated("ORIENTATION"),
             calibration=None if job["CALIBRATION"] == "unknown" else job["CALIBRATION"],
-            columns=parse_mapping(job["COLUMNS"] or ""),
-            projector=job.project,
             progress=job.progress,
-            **job.options("HEIGHT", "FREQUENCY", "SOURCE_CRS", "TARGET_CRS", "SHEET", "ENCODING"),
+            **job.table_file(),
+            **job.options("HEIGHT", "FREQUENCY", "SHEET", "ENCODING"),
         )
         job.outputs.survey("OUTPUT", survey, "imported")

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...log import counted, note, warn
 from ...tables.table import Table
 from ..instruments import INSTRUMENTS
-from .columns import table_readings
+from .columns import METRES_PER_UNIT, table_readings
 from .fixes import fill_between_fixes
 from .options import Readings, ReadOptions
 
@@ -58,7 +58,7 @@ def _stated_height(header: Sequence[str]) -> float | None:
     for line in map(str.lower, header):
         if "height" in line and (number := re.search(r"[,;:\t]\s*(\d+(?:[.,]\d+)?)", line)):
             unit = re.search(r"(?<![a-z])(cm|ft|in)(?![a-z])", line)
-            factor = {"cm": 0.01, "ft": 0.3048, "in": 0.0254}[unit[1]] if unit else 1.0
+            factor = METRES_PER_UNIT[unit[1]] if unit else 1.0
             height = float(number[1].replace(",", ".")) * factor
             return height if height <= 2.5 else None
     return None
