@@ -109,6 +109,8 @@ class Outputs:
 
     def raster(self, name: str, grid: Grid, title: str, band: str | None = None) -> None:
         """It loads showing `band`, by default the first."""
+        if not self.wanted(name):
+            return
         band = band or next(iter(grid.bands))
         self._looks[name] = (
             title,

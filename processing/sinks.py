@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +42,15 @@ class Features:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())) if self.xy is None else self.xy)
 
+    @cached_property
+    def _kinds(self) -> dict[str, str]:
+        return {name: _kind(values) for name, values in self.columns.items()}
+
     def schema(self) -> tuple[Any, Any, Any]:
         """Fields, geometry type and CRS, in the order that QGIS's writers take them."""
         fields = QgsFields()
-        for name, values in self.columns.items():
-            fields.append(QgsField(name, FIELD_TYPES[_kind(values)]))
+        for name, kind in self._kinds.items():
+            fields.append(QgsField(name, FIELD_TYPES[kind]))
         return fields, NO_GEOMETRY if self.xy is None else POINT, qgis_crs(self.crs)
 
     def add_to(self, sink: Any, destination: str, progress: Progress) -> None:
@@ -55,12 +60,9 @@ class Features:
 
     def _batches(self, progress: Progress) -> Iterator[list[Any]]:
         fields = self.schema()[0]
-        kinds = [_kind(values) for values in self.columns.values()]
         for rows in slices(len(self), 2000):
             progress(rows.start / len(self))
-            columns = [
-                _cells(v[rows], kind) for v, kind in zip(self.columns.values(), kinds, strict=True)
-            ]
+            columns = [_cells(self.columns[name][rows], kind) for name, kind in self._kinds.items()]
             batch = [QgsFeature(fields) for _ in range(rows.start, rows.stop)]
             for feature, attributes in zip(batch, zip(*columns, strict=True), strict=False):
                 feature.setAttributes(list(attributes))

@@ -149,10 +149,10 @@ def _step(
     identity = np.eye(size)
     scale = np.einsum("npp->n", state.hessian) / size + 1e-12
     hessian = state.hessian + (damping * scale)[:, None, None] * identity
-    inverse = np.empty_like(hessian)
+    inverse, ties = np.empty_like(hessian), links.diagonal()
     for rows in slices(count, 20_000):
         heartbeat(0)
-        own = hessian[rows] + links.diagonal()[rows, None, None] * np.diag(stiffness)
+        own = hessian[rows] + ties[rows, None, None] * np.diag(stiffness)
         local = free[rows] & ~common
         inverse[rows] = np.linalg.inv(np.where(local[:, :, None] & local[:, None], own, identity))
     inverse[:, common, common] = 1 / hessian[:, common, common].mean(axis=0)

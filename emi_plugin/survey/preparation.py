@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..log import counted, note, silenced
 from ..progress import Progress, part
 from .cleaning import replace_spikes
-from .crossovers import crossover_errors
+from .crossovers import FEWEST_CROSSINGS, crossover_errors, find_crossings
 from .drift import correct_drift
 from .positions import correct_positions, estimate_lag
 from .survey import Survey
@@ -30,10 +30,10 @@ def prepare(survey: Survey, progress: Progress) -> Survey:
         survey = _without_lag(replace(survey, eca=eca), part(progress, 0, 0.4))
     else:
         note("It has no times, so spikes, lag and drift were not looked for.")
-    try:
-        with silenced():
-            crossings = len(crossover_errors(survey, progress=part(progress, 0.4, 0.5)).crossings)
-    except InputError:
+    progress(0.4)
+    crossings = len(find_crossings(Track.of(survey)).xy)
+    progress(0.5)
+    if crossings < FEWEST_CROSSINGS:
         note("It has too few crossings to show its drift or its errors.")
         return survey
     if track.timed and crossings >= _ENOUGH_CROSSINGS:

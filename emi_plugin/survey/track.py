@@ -1,6 +1,7 @@
 """The path that the instrument took."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,12 +67,12 @@ class Track:
     def __len__(self) -> int:
         return len(self.order)
 
-    @property
+    @cached_property
     def stretch(self) -> Integers:
         """The number of the unbroken stretch that each place is in."""
         return np.cumsum(~self.joined) - 1
 
-    @property
+    @cached_property
     def distance(self) -> Floats:
         return np.append(0, np.cumsum(np.where(self.joined[1:], _steps(self.xy), _BREAK)))
 
