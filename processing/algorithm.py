@@ -1,6 +1,6 @@
 """What every tool has in common. A tool declares its parameters, and runs a `Job`.
 
-A tool imports the science inside `run`: QGIS then starts without it, and loads the plugin
+A tool imports the science inside `run_job`: QGIS then starts without it, and loads the plugin
 whichever packages are missing.
 """
 

@@ -109,8 +109,7 @@ def map_thickness(
         grid = _grid(points, cell_size, reach, mask, part(progress, 0.8, 0.92))
         if elevation is not None:
             points, grid = _with_elevation(points, grid, elevation)
-        watched = replace(thickness.evidence, progress=part(progress, 0.95, 0.95))
-        table = volumes(replace(thickness, evidence=watched), grid, zones, carbon)
+        table = volumes(thickness, grid, zones, carbon, part(progress, 0.95, 0.95))
     curve = None
     if thickness.training is not None:
         evidence, rows, measured, _ = thickness.training.take(~thickness.training.minimum)

@@ -9,6 +9,7 @@ from ..arrays import Column
 from ..blocks import in_background
 from ..errors import InputError
 from ..log import warn
+from ..progress import Progress
 from ..spatial.grid import Grid
 from ..spatial.neighbours import spread_out
 from ..spatial.polygons import Polygon, inside
@@ -32,7 +33,11 @@ def carbon_density(bulk_density: float | None, carbon_fraction: float | None) ->
 
 
 def volumes(
-    thickness: Thickness, grid: Grid, zones: Sequence[Polygon], carbon: float | None
+    thickness: Thickness,
+    grid: Grid,
+    zones: Sequence[Polygon],
+    carbon: float | None,
+    progress: Progress,
 ) -> dict[str, Column]:
     """A row for the whole map, and one for the mapped part of each zone."""
     values = grid.bands["thickness"].ravel().astype(float)
@@ -42,12 +47,10 @@ def volumes(
     xy = thickness.evidence.survey.points.xy[known]
     support = spread_out(xy, _SUPPORT)
     errors = thickness.errors(known[support])
-    nearest = in_background(
-        lambda: KDTree(xy[support]).query(centres)[1], thickness.evidence.progress
-    )
+    nearest = in_background(lambda: KDTree(xy[support]).query(centres)[1], progress)
     rows = []
     for zone in (None, *zones):
-        thickness.evidence.progress(1)
+        progress(1)
         chosen = np.ones(len(cells), dtype=bool) if zone is None else inside([zone], centres)
         if zone is not None and not chosen.any():
             warn(f"The zone '{zone.name}' lies outside the map.")

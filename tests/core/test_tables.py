@@ -5,7 +5,6 @@ import openpyxl
 import pytest
 
 import emi_plugin as emi
-from emi_plugin.survey.readers.profiles import read_profiles
 from emi_plugin.tables import text
 from emi_plugin.tables.coordinates import parse_angle
 from emi_plugin.tables.times import clock_seconds, format_date, parse_dates
@@ -138,6 +137,12 @@ def test_saturation_and_bad_status_are_blanked(tmp_path, log):
     assert log.has("1 row whose Status")
 
 
+def test_named_channels_are_saturated_only_if_they_are_a_dualems(tmp_path):
+    content = "x,y,HCP2f9000h0\n0,0,3276.7\n1,0,20\n"
+    assert survey_from(tmp_path, content, instrument="DUALEM-21S").eca.tolist() == [[20]]
+    assert survey_from(tmp_path, content).eca.tolist() == [[3276.7], [20]]
+
+
 def test_ones_own_instrument_and_no_positions(tmp_path, log):
     own = emi.Instrument("Home-made", (0.8, 1.6), (12_000,))
     survey = survey_from(
@@ -214,5 +219,5 @@ def test_an_ambiguous_date_is_refused_until_the_order_is_given():
 
 def test_an_empty_profile_keeps_its_place_and_is_counted(tmp_path, log):
     (path := tmp_path / "ert.csv").write_text("d0.25,d0.75\n30,10\n-,-\n40,20\n")
-    assert read_profiles(path).conductivity[2].tolist() == [40, 20]
+    assert emi.read_profiles(path).conductivity[2].tolist() == [40, 20]
     assert log.has("kept 1 profile without any value", warning=True)

@@ -5,6 +5,7 @@ from ...log import note, warn
 from ...tables.table import Table, column_unit, without_unit
 from ..coil import parse_channel_name
 from .columns import MILLISIEMENS_PER_UNIT, table_readings
+from .dualem import blank_saturated
 from .fixes import fill_between_fixes
 from .options import Readings, ReadOptions
 
@@ -41,4 +42,6 @@ def read(table: Table, options: ReadOptions) -> Readings:
     readings = table_readings(table, channels, columns, options.source_crs)
     readings.instrument = options.instrument
     fill_between_fixes(readings, table.name, repeats=False)
+    if options.instrument and options.instrument.name.startswith("DUALEM"):
+        readings.channels = blank_saturated(readings.channels, table.name)
     return readings

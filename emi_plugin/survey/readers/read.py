@@ -152,11 +152,7 @@ def _read_table(table: Table, options: ReadOptions) -> Readings:
     table = apply_mapping(table, mapping)
     for recognises, read in _TABLE_READERS:
         if recognises(table):
-            readings = read(table, options)
-            dualem_named = options.instrument and options.instrument.name.startswith("DUALEM")
-            if dualem_named and read is named_channels.read:
-                readings.channels = dualem.blank_saturated(readings.channels, table.name)
-            return readings
+            return read(table, options)
     found = (
         f"Its columns are: {', '.join(table.columns)}" if table.has_header else "It has no header"
     )
