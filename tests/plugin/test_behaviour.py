@@ -19,7 +19,7 @@ from emi_toolbox.emi_plugin.synthetic import SyntheticSite, write_example
 from emi_toolbox.processing.provider import ALGORITHMS, MODELS, load_model
 from emi_toolbox.processing.sinks import memory_layer
 from support import ROOT
-from support.qgis_tools import Feedback, column, positions, read_raster
+from support.qgis_tools import Feedback, column, positions, read_raster, write_tundra
 
 HCP = "HCP1.48f10000h1"
 AS_IT_IS = {"SPIKE": 0, "RARE": 0}
@@ -234,29 +234,12 @@ def test_the_wetland_model(run, tmp_path):
 
 
 def test_the_active_layer_model(run, tmp_path):
-    class Tundra(SyntheticSite):
-        def thickness(self, xy):
-            return 0.3 + (xy[:, 0] - 500_000) / 60
-
-    site = Tundra(
-        width=24, length=10, top=30, bottom=1, variation=0, instrument="EM38-MK2", height=0
-    )
-    for name, orientation in (("hi.csv", "HCP"), ("lo.csv", "VCP")):
-        survey = site.survey(orientation)
-        table = np.column_stack([survey.points.xy, survey.eca])
-        np.savetxt(
-            tmp_path / name,
-            table,
-            "%.3f",
-            ",",
-            header=f"x,y,{orientation}0.5,{orientation}1",
-            comments="",
-        )
+    site, files = write_tundra(tmp_path)
     outputs = {"grid:Thickness": tmp_path / "a.tif", "ensemble:Ensemble": tmp_path / "a.gpkg"}
     run(
         "Active layer workflow",
-        HI=tmp_path / "hi.csv",
-        LO=tmp_path / "lo.csv",
+        HI=files["hi"],
+        LO=files["lo"],
         INSTRUMENT="EM38-MK2",
         HEIGHT=0,
         SOURCE_CRS="EPSG:32630",

@@ -5,6 +5,7 @@ from osgeo import gdal
 from qgis import core
 
 from emi_toolbox.emi_plugin.points import Points
+from emi_toolbox.emi_plugin.synthetic import SyntheticSite
 
 WEST, SOUTH = 500_000, 5_000_000
 
@@ -99,3 +100,22 @@ def read_raster(path):
         values = band.ReadAsArray().ravel()
         bands[band.GetDescription()] = np.where(values == band.GetNoDataValue(), np.nan, values)
     return bands, np.column_stack([west + columns * size, north - rows * size])
+
+
+def write_tundra(folder):
+    """A thawed wedge over frozen ground, and the files of its two passes."""
+
+    class Tundra(SyntheticSite):
+        def thickness(self, xy):
+            return 0.3 + (xy[:, 0] - WEST) / 60
+
+    site = Tundra(
+        width=24, length=10, top=30, bottom=1, variation=0, instrument="EM38-MK2", height=0
+    )
+    files = {"hi": folder / "hi.csv", "lo": folder / "lo.csv"}
+    for path, orientation in zip(files.values(), ("HCP", "VCP"), strict=True):
+        survey = site.survey(orientation)
+        table = np.column_stack([survey.points.xy, survey.eca])
+        header = f"x,y,{orientation}0.5,{orientation}1"
+        np.savetxt(path, table, "%.3f", ",", header=header, comments="")
+    return site, files
