@@ -2,7 +2,6 @@
 
 # ruff: noqa: F401
 
-from .errors import Cancelled, InputError
 from .interpretation.boundaries import detect_boundary
 from .interpretation.correlation import correlate
 from .interpretation.mapping import map_thickness
@@ -35,6 +34,7 @@ from .report.thickness_report import thickness_report
 from .spatial.grid import Grid
 from .spatial.gridding import depth_slices, grid_points
 from .spatial.polygons import Polygon
+from .support.errors import Cancelled, InputError
 from .survey.calibration import Calibration, fit_calibration
 from .survey.cleaning import clean_survey
 from .survey.coil import Coil

@@ -9,14 +9,14 @@ from typing import Any
 import geopandas
 
 from . import __version__, geodata
-from .errors import InputError
-from .files import Staging, csv_text
 from .interpretation.mapping import ThicknessMap, map_thickness
 from .interpretation.methods import METHODS
-from .log import Message, listening
 from .points import Points
 from .report.thickness_report import thickness_report
 from .spatial.polygons import Polygon
+from .support.errors import InputError
+from .support.files import Staging, csv_text
+from .support.log import Message, listening
 from .survey.readers.cmd import CALIBRATIONS
 from .survey.readers.columns import parse_mapping
 from .survey.readers.read import read_points, read_survey

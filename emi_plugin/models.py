@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Booleans, Floats, is_complete
-from .errors import InputError
 from .points import Points
+from .support.arrays import Booleans, Floats, is_complete
+from .support.errors import InputError
 from .survey.coil import parse_channel_name
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Floats
-from .files import Staging, csv_text
 from .models import LayeredModels
 from .physics.forward import forward_model
 from .points import Points
 from .spatial.lines import vertex_distances
+from .support.arrays import Floats
+from .support.files import Staging, csv_text
 from .survey.instruments import INSTRUMENTS
 from .survey.survey import TIME_FIELD, Survey
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
 from qgis.PyQt.QtGui import QIcon
 
-from ..emi_plugin.errors import Cancelled, InputError
-from ..emi_plugin.packages import PACKAGES, missing_message
+from ..emi_plugin.support.errors import Cancelled, InputError
+from ..emi_plugin.support.packages import PACKAGES, missing_message
 from .parameters import Parameter
 
 if TYPE_CHECKING:

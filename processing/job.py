@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..emi_plugin.arrays import Floats
-from ..emi_plugin.errors import Cancelled, InputError
-from ..emi_plugin.files import Staging
-from ..emi_plugin.log import Message, listening
 from ..emi_plugin.models import LayeredModels
 from ..emi_plugin.points import Points
-from ..emi_plugin.progress import part
 from ..emi_plugin.spatial.polygons import Polygon
 from ..emi_plugin.spatial.projection import into, project
+from ..emi_plugin.support.arrays import Floats
+from ..emi_plugin.support.errors import Cancelled, InputError
+from ..emi_plugin.support.files import Staging
+from ..emi_plugin.support.log import Message, listening
+from ..emi_plugin.support.progress import part
 from ..emi_plugin.survey.readers.columns import parse_mapping
 from ..emi_plugin.survey.survey import Survey, only_channels
 from . import layers, rasters

@@ -15,12 +15,12 @@ from qgis.core import (
     QgsProcessingFeatureSource,
 )
 
-from ..emi_plugin.arrays import Column, Floats
-from ..emi_plugin.errors import InputError
 from ..emi_plugin.points import Points
-from ..emi_plugin.progress import Progress
 from ..emi_plugin.spatial.polygons import Polygon
 from ..emi_plugin.spatial.projection import GEOGRAPHIC
+from ..emi_plugin.support.arrays import Column, Floats
+from ..emi_plugin.support.errors import InputError
+from ..emi_plugin.support.progress import Progress
 from .compatibility import FULL_WKT, SKIP_VALIDITY_CHECKS, is_null
 
 _CHUNK = 5000

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ..emi_plugin.arrays import Floats
-from ..emi_plugin.errors import InputError
-from ..emi_plugin.progress import Progress
 from ..emi_plugin.spatial.grid import NO_DATA, Grid, sample_raster
+from ..emi_plugin.support.arrays import Floats
+from ..emi_plugin.support.errors import InputError
+from ..emi_plugin.support.progress import Progress
 from .compatibility import FULL_WKT
 from .layers import qgis_crs
 

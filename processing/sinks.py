@@ -19,12 +19,12 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..emi_plugin.arrays import Column, Floats
-from ..emi_plugin.blocks import slices
-from ..emi_plugin.errors import InputError
-from ..emi_plugin.files import as_spreadsheet_text, write_error
 from ..emi_plugin.points import Points, unused_name
-from ..emi_plugin.progress import Progress, unwatched
+from ..emi_plugin.support.arrays import Column, Floats
+from ..emi_plugin.support.blocks import slices
+from ..emi_plugin.support.errors import InputError
+from ..emi_plugin.support.files import as_spreadsheet_text, write_error
+from ..emi_plugin.support.progress import Progress, unwatched
 from .compatibility import FIELD_TYPES, NO_GEOMETRY, POINT
 from .layers import qgis_crs
 

@@ -8,7 +8,7 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from ..emi_plugin.arrays import Floats
+from ..emi_plugin.support.arrays import Floats
 from .compatibility import EXACT_COLOURS
 
 _DEPTH = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")

@@ -5,7 +5,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
-from ..emi_plugin.errors import InputError
+from ..emi_plugin.support.errors import InputError
 from ..emi_plugin.survey.coil import Coil
 from .compatibility import FIELD_LIST, INTEGER, is_null
 from .layers import crs_text

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Floats, evenly_chosen
-from ..errors import InputError, require_choice, require_positive
-from ..log import counted, note, warn
 from ..models import LayeredModels
 from ..points import Points, require_same_crs
-from ..progress import Progress, part, unwatched
 from ..spatial.neighbours import line_gap
 from ..spatial.weighting import inverse_distance
+from ..support.arrays import Floats, evenly_chosen
+from ..support.errors import InputError, require_choice, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from .probes import depth_field, with_depths, within_reach
 from .scores import scores
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..arrays import Column, Floats, has_values
-from ..errors import InputError, require_positive
-from ..log import counted, note, warn
 from ..models import main_fields
 from ..points import Points, require_same_crs
-from ..progress import Progress, unwatched
 from ..spatial.weighting import inverse_distance
+from ..support.arrays import Column, Floats, has_values
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, unwatched
 from .probes import within_reach
 
 

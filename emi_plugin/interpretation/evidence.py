@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, evenly_chosen
-from ..errors import InputError
 from ..inversion.observations import Observations
 from ..inversion.sharp import invert_sharp
 from ..inversion.smooth import DEPTHS, invert_smooth
-from ..log import counted, silenced, warn
 from ..models import LayeredModels
-from ..progress import Progress, unwatched
+from ..support.arrays import Floats, evenly_chosen
+from ..support.errors import InputError
+from ..support.log import counted, silenced, warn
+from ..support.progress import Progress, unwatched
 from ..survey.survey import Survey
 
 

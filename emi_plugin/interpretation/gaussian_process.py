@@ -16,9 +16,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logsumexp
 
-from ..arrays import Floats, Integers, evenly_chosen, evenly_spread
-from ..blocks import in_background, slices
-from ..progress import Progress, unwatched
+from ..support.arrays import Floats, Integers, evenly_chosen, evenly_spread
+from ..support.blocks import in_background, slices
+from ..support.progress import Progress, unwatched
 
 # The natural logarithm of each part's variance over the noise's lies within this of zero.
 _LOG_RANGE = 7.0

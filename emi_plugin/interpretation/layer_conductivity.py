@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers, scatter
-from ..blocks import map_blocks, slices
 from ..inversion.problems import SharpProblem, split
 from ..inversion.solver import Quadratic, solve
 from ..physics.forward import BLOCK_SIZE
 from ..physics.maxwell import MaxwellModel
-from ..progress import Progress
+from ..support.arrays import Column, Floats, Integers, scatter
+from ..support.blocks import map_blocks, slices
+from ..support.progress import Progress
 from .thickness import Thickness
 
 # One standard deviation of log conductivity about the site's. A layer too thin or too deep to

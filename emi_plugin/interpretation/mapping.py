@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Column, Floats
-from ..errors import InputError, require_positive
-from ..log import Message, counted, listening, warn
 from ..points import Points
-from ..progress import Progress, part, step, unwatched
 from ..spatial.grid import Grid
 from ..spatial.gridding import grid_points
 from ..spatial.polygons import Polygon
+from ..support.arrays import Column, Floats
+from ..support.errors import InputError, require_positive
+from ..support.log import Message, counted, listening, warn
+from ..support.progress import Progress, part, step, unwatched
 from ..survey.preparation import prepare
 from ..survey.survey import Survey, merge
 from .layer_conductivity import layer_conductivities

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..arrays import Booleans, Floats, Integers
-from ..progress import Progress, unwatched
+from ..support.arrays import Booleans, Floats, Integers
+from ..support.progress import Progress, unwatched
 from .boundaries import fit_level, iso_depth, mostly_falls, steepest_depth
 from .evidence import Evidence
 from .gaussian_process import GaussianProcess, Inputs

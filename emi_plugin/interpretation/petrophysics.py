@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats, ratio
-from ..errors import InputError, require_positive
-from ..log import counted, warn
 from ..models import LayeredModels
 from ..points import Points
+from ..support.arrays import Floats, ratio
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, warn
 
 Values: TypeAlias = float | Floats
 

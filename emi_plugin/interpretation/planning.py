@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Booleans, Floats, Integers, has_values
-from ..errors import InputError
-from ..log import counted, note, warn
 from ..points import Points
-from ..progress import Progress, part, unwatched
 from ..spatial.neighbours import spread_out
 from ..spatial.polygons import Polygon, inside
+from ..support.arrays import Booleans, Floats, Integers, has_values
+from ..support.errors import InputError
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from ..survey.survey import Survey
 from .evidence import Scaling, with_usable_channels

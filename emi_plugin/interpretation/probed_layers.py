@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers, evenly_chosen
-from ..blocks import slices
 from ..inversion.observations import Channels
 from ..inversion.solver import Quadratic, solve
 from ..physics.maxwell import MaxwellModel
+from ..support.arrays import Floats, Integers, evenly_chosen
+from ..support.blocks import slices
 from .evidence import Evidence
 
 _STEPS = 60

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Booleans
-from ..errors import InputError
-from ..log import counted, warn
 from ..points import Points
+from ..support.arrays import Booleans
+from ..support.errors import InputError
+from ..support.log import counted, warn
 
 _DEPTH_NAMES = ("thickness", "depth", "peat_depth", "peat", "probe", "depth_m", "thickness_m")
 _YES = ("1", "1.0", "true", "t", "yes", "y", "x", ">", "min", "minimum")

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers, is_complete
-from ..blocks import map_blocks, slices
-from ..errors import InputError, require_positive
-from ..log import counted, note, warn
 from ..points import Points
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Column, Floats, Integers, is_complete
+from ..support.blocks import map_blocks, slices
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from ..survey.survey import Survey
 from .evidence import with_usable_channels

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Booleans, Floats, Integers, has_values, ratio, scatter
-from ..errors import InputError, require_choice
-from ..log import counted, note, warn
 from ..points import Points
-from ..progress import Progress, part, unwatched
 from ..spatial.weighting import inverse_distance
+from ..support.arrays import Booleans, Floats, Integers, has_values, ratio, scatter
+from ..support.errors import InputError, require_choice
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from ..survey.survey import Survey
 from .evidence import Evidence, Scaling, with_usable_channels

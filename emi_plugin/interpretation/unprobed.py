@@ -10,16 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import (
-    Booleans,
-    Floats,
-    evenly_chosen,
-    finite_mean,
-    finite_median,
-    root_mean_square,
-    scatter,
-)
-from ..blocks import slices
 from ..inversion.bounds import sharp_bounds
 from ..inversion.lateral import (
     CONDUCTIVITY_VARIATION,
@@ -31,10 +21,20 @@ from ..inversion.lateral import (
 from ..inversion.observations import POOR_FIT
 from ..inversion.problems import OffsetProblem, SharpProblem, split
 from ..inversion.shared import refine_conductivities, solve_shared, table_costs
-from ..log import note, silenced, warn
 from ..physics.forward import responses
 from ..physics.maxwell import MaxwellModel
-from ..progress import Progress, part
+from ..support.arrays import (
+    Booleans,
+    Floats,
+    evenly_chosen,
+    finite_mean,
+    finite_median,
+    root_mean_square,
+    scatter,
+)
+from ..support.blocks import slices
+from ..support.log import note, silenced, warn
+from ..support.progress import Progress, part
 from .evidence import Evidence
 from .methods import Estimate
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..arrays import Floats, Integers
-from ..progress import Progress, part, step
+from ..support.arrays import Floats, Integers
+from ..support.progress import Progress, part, step
 from .methods import Estimate, Training, applicable, fit_method
 from .scores import scores
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Column
-from ..blocks import in_background
-from ..errors import InputError
-from ..log import warn
-from ..progress import Progress
 from ..spatial.grid import Grid
 from ..spatial.neighbours import spread_out
 from ..spatial.polygons import Polygon, inside
+from ..support.arrays import Column
+from ..support.blocks import in_background
+from ..support.errors import InputError
+from ..support.log import warn
+from ..support.progress import Progress
 from .thickness import Thickness
 
 WHOLE_MAP = "Whole map"

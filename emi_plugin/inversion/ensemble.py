@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers, evenly_chosen, scatter
-from ..blocks import map_blocks, slices
-from ..errors import InputError, require_choice, require_positive
-from ..log import counted, note, warn
 from ..models import LayeredModels
 from ..physics.forward import responses
 from ..physics.maxwell import MaxwellModel
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Column, Floats, Integers, evenly_chosen, scatter
+from ..support.blocks import map_blocks, slices
+from ..support.errors import InputError, require_choice, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.survey import Survey
 from .limits import Limit, resolve_limits
 from .model_grid import ModelGrid

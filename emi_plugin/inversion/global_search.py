@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Column, Floats, ratio
-from ..blocks import map_blocks, slices
 from ..models import parameter_names
-from ..progress import Progress
+from ..support.arrays import Column, Floats, ratio
+from ..support.blocks import map_blocks, slices
+from ..support.progress import Progress
 from .model_grid import ModelGrid, sharp_names
 from .problems import SharpProblem, layer_count
 from .search import Index, Query, snap_ranges

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
 from ..points import Points
+from ..support.arrays import Floats
+from ..support.errors import InputError
 
 # A number, a field's name, or a value for each sounding.
 Amount: TypeAlias = float | str | Floats

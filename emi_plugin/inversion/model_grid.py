@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError, require_choice
+from ..support.arrays import Floats, Integers
+from ..support.errors import InputError, require_choice
 from .limits import parse_limits
 
 MOST_MODELS = 1_000_000_000

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Booleans, Column, Complexes, Floats, finite_median, ratio
-from ..errors import InputError, require_choice
-from ..log import counted, note, warn
+from ..support.arrays import Booleans, Column, Complexes, Floats, finite_median, ratio
+from ..support.errors import InputError, require_choice
+from ..support.log import counted, note, warn
 from ..survey.coil import MU_0, Coil
 from ..survey.survey import Survey
 

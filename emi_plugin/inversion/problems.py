@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..blocks import product
 from ..physics.forward import Engine
+from ..support.arrays import Floats
+from ..support.blocks import product
 from .observations import Observations
 from .solver import Quadratic
 

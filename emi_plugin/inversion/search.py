@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Booleans, Floats, Integers
-from ..blocks import slices
+from ..support.arrays import Booleans, Floats, Integers
+from ..support.blocks import slices
 from .model_grid import ModelGrid
 from .table import Piece
 

@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats, Integers, evenly_chosen
-from ..blocks import map_blocks, slices
 from ..physics.forward import BLOCK_SIZE
-from ..progress import Progress, part, step, unwatched
+from ..support.arrays import Floats, Integers, evenly_chosen
+from ..support.blocks import map_blocks, slices
+from ..support.progress import Progress, part, step, unwatched
 from .model_grid import ModelGrid
 from .problems import SharpProblem, layer_count, split
 from .solver import Quadratic, solve

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Column, Floats, scatter
-from ..blocks import map_blocks, slices
-from ..errors import InputError, require_choice, require_positive
-from ..log import counted, note, warn
 from ..models import LayeredModels, parameter_names
 from ..physics.forward import BLOCK_SIZE
 from ..physics.maxwell import MaxwellModel
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Column, Floats, scatter
+from ..support.blocks import map_blocks, slices
+from ..support.errors import InputError, require_choice, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.survey import Survey
 from .bounds import sharp_bounds
 from .global_search import search_globally

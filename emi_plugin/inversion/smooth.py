@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, scatter
-from ..blocks import map_blocks, slices
-from ..errors import InputError, require_choice, require_positive
 from ..models import LayeredModels
 from ..physics.forward import BLOCK_SIZE, make_engine
 from ..physics.sensitivity import investigated_depth
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Floats, scatter
+from ..support.blocks import map_blocks, slices
+from ..support.errors import InputError, require_choice, require_positive
+from ..support.progress import Progress, part, unwatched
 from ..survey.survey import Survey
 from .lateral import neighbour_links, solve_linked
 from .observations import Observations

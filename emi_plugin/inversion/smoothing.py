@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, evenly_chosen
-from ..blocks import map_blocks, slices
-from ..log import counted, note, warn
 from ..physics.linear import LinearModel
-from ..progress import Progress
+from ..support.arrays import Floats, evenly_chosen
+from ..support.blocks import map_blocks, slices
+from ..support.log import counted, note, warn
+from ..support.progress import Progress
 from .problems import SmoothProblem
 from .solver import solve
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..progress import Progress, unwatched
+from ..support.arrays import Floats, Integers
+from ..support.progress import Progress, unwatched
 
 
 class Quadratic(NamedTuple):

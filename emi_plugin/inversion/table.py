@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats, Integers, evenly_chosen
-from ..blocks import map_blocks, slices
 from ..physics.maxwell import MaxwellModel, reflection, round_trip
-from ..progress import Progress, step, unwatched
+from ..support.arrays import Floats, Integers, evenly_chosen
+from ..support.blocks import map_blocks, slices
+from ..support.progress import Progress, step, unwatched
 from .model_grid import ModelGrid, Part
 from .observations import Channels
 from .table_cache import TableCache

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Column
-from ..log import note, warn
 from ..physics.maxwell import MaxwellModel
+from ..support.arrays import Column
+from ..support.log import note, warn
 from .model_grid import ModelGrid, Part
 from .observations import Channels
 

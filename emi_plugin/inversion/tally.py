@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers, ratio
+from ..support.arrays import Column, Floats, Integers, ratio
 from .model_grid import ModelGrid
 from .search import Found
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers, evenly_spread, root_mean_square
-from ..errors import InputError, require_choice
 from ..inversion.solver import Quadratic, solve
-from ..log import counted, note, warn
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Column, Floats, Integers, evenly_spread, root_mean_square
+from ..support.errors import InputError, require_choice
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from .experiment import Experiment
 from .series import Series
 from .soil import FITTABLE, Soil

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
 from ..physics.forward import responses
 from ..physics.maxwell import MaxwellModel
 from ..physics.resistivity import Electrodes, ResistivityModel
-from ..progress import Progress, unwatched
+from ..support.arrays import Floats
+from ..support.progress import Progress, unwatched
 from ..survey.coil import Coil
 from .soil import Soil
 

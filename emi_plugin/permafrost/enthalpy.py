@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .soil import Soil
 
 _KNOTS = 400

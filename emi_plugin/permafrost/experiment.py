@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Floats, interpolation_matrix, robust_spread
-from ..errors import InputError
-from ..log import counted, note, warn
 from ..physics.resistivity import Electrodes
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Floats, interpolation_matrix, robust_spread
+from ..support.errors import InputError
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.coil import Coil
 from ..tables.times import format_date
 from .coupling import apparent_conductivity, apparent_resistivity, resistivities

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Column, Floats
-from ..errors import InputError
-from ..log import note, warn
 from ..physics.resistivity import Electrodes
-from ..progress import Progress, part, unwatched
+from ..support.arrays import Column, Floats
+from ..support.errors import InputError
+from ..support.log import note, warn
+from ..support.progress import Progress, part, unwatched
 from ..survey.coil import Coil
 from ..tables.times import format_date
 from .coupling import apparent_conductivity, apparent_resistivity

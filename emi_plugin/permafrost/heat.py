@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
-from ..arrays import Floats
-from ..errors import InputError, require_positive
-from ..progress import Progress, unwatched
+from ..support.arrays import Floats
+from ..support.errors import InputError, require_positive
+from ..support.progress import Progress, unwatched
 from ..tables.times import DAY
 from .enthalpy import Material, State
 from .soil import Soil

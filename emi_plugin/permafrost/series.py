@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..files import csv_text
-from ..log import counted, note, warn
 from ..spatial.neighbours import group_means
-from ..tables.numbers import to_number
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.files import csv_text
+from ..support.log import counted, note, warn
+from ..support.numbers import to_number
 from ..tables.table import Table, column_unit, read_table
 from ..tables.times import format_date, has_clock, is_date, parse_date, parse_dates
 

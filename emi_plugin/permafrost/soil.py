@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, require_choice, require_positive
+from ..support.arrays import Floats
+from ..support.errors import InputError, require_choice, require_positive
 
 WATER_CAPACITY, ICE_CAPACITY = 4.19e6, 1.9228e6
 WATER_CONDUCTIVITY, ICE_CONDUCTIVITY = 0.56, 2.18

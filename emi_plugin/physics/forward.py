@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from ..blocks import map_blocks, slices
-from ..errors import InputError, require_choice
-from ..log import counted, warn
 from ..models import LayeredModels
-from ..progress import Progress, unwatched
+from ..support.arrays import Complexes, Floats
+from ..support.blocks import map_blocks, slices
+from ..support.errors import InputError, require_choice
+from ..support.log import counted, warn
+from ..support.progress import Progress, unwatched
 from ..survey.coil import Coil, parse_channel_name
 from ..survey.survey import Survey
 from .linear import LinearModel

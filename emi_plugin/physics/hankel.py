@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import erfc
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 _NODES_PER_DECADE = 9
 _SPLINE_DEGREE = 11

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Column, Complexes, Floats
-from ..blocks import product
+from ..support.arrays import Column, Complexes, Floats
+from ..support.blocks import product
 from ..survey.coil import MU_0, Coil
 from .hankel import HankelNodes
 

@@ -5,8 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from ..packages import require_package
+from ..support.arrays import Complexes, Floats
+from ..support.packages import require_package
 from ..survey.coil import Coil
 
 # empymod's receiver and source directions, for coils laid out along x.

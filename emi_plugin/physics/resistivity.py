@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..blocks import slices
-from ..errors import InputError
+from ..support.arrays import Floats
+from ..support.blocks import slices
+from ..support.errors import InputError
 from .hankel import HankelNodes
 
 _NUMBER = r"-?(?:\d+(?:\.\d+)?|inf)"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Column, Complexes, Floats
-from ..errors import InputError, require_positive
-from ..log import note
+from ..support.arrays import Column, Complexes, Floats
+from ..support.errors import InputError, require_positive
+from ..support.log import note
 from ..survey.coil import Coil
 from .forward import Engine, make_engine
 

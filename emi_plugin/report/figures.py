@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 MAIN, SECOND, MUTED = "#1f5f8b", "#d1622b", "#a9a9a9"
 # More points than this only make the file large.

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Floats, evenly_chosen, ratio
 from ..inversion.ensemble import Ensemble
 from ..inversion.model_grid import sharp_names
 from ..physics.sensitivity import SHARE_ABOVE, Sensitivity
+from ..support.arrays import Floats, evenly_chosen, ratio
 from .figures import MAIN, MUTED, SECOND, panels
 
 

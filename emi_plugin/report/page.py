@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..log import Message
+from ..support.log import Message
 from .figures import render
 
 _STYLE = """

@@ -8,10 +8,10 @@ from matplotlib.colors import LogNorm, TwoSlopeNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from ..arrays import Floats, evenly_chosen
-from ..log import Message
 from ..permafrost.calibration import EQUIVALENT, ThermalCalibration, ThermalFit
 from ..permafrost.ground import GroundState
+from ..support.arrays import Floats, evenly_chosen
+from ..support.log import Message
 from ..tables.times import DAY, format_date
 from .figures import MAIN, MUTED, SECOND, panels, plain, usual_range
 from .page import Page

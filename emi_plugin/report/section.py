@@ -7,16 +7,16 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from ..arrays import Floats, finite_median
-from ..errors import InputError, require_positive
 from ..interpretation.probes import depth_field, with_depths
-from ..log import counted, note, warn
 from ..models import LayeredModels
 from ..points import Points, require_same_crs
-from ..progress import Progress, unwatched
 from ..spatial.lines import point_along, project_onto, vertex_distances
 from ..spatial.neighbours import line_gap
 from ..spatial.weighting import inverse_distance
+from ..support.arrays import Floats, finite_median
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, unwatched
 from .figures import SECOND, panels, usual_range
 
 _COLUMNS, _ROWS = 500, 240

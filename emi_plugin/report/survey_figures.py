@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import evenly_chosen
+from ..support.arrays import evenly_chosen
 from ..survey.calibration import Calibration
 from ..survey.crossovers import CrossoverErrors
 from ..survey.survey import Survey

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import finite_median, ratio
 from ..interpretation.mapping import ThicknessMap
 from ..interpretation.methods import METHODS
 from ..interpretation.validation import Validation
 from ..spatial.projection import label
+from ..support.arrays import finite_median, ratio
 from .interpretation_figures import fit_figure, supporting_maps, thickness_figure
 from .page import Page
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, require_positive
+from ..support.arrays import Floats
+from ..support.errors import InputError, require_positive
 
 # A thousand hectares at half a metre.
 MOST_CELLS = 40_000_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..arrays import Booleans, Floats, Integers, evenly_chosen, ratio
+from ..support.arrays import Booleans, Floats, Integers, evenly_chosen, ratio
 
 
 def cell_groups(xy: Floats, size: float) -> tuple[Integers, Integers]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Booleans, Floats
+from ..support.arrays import Booleans, Floats
 
 
 class Polygon(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..log import note, warn
 from ..points import Points
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.log import note, warn
 
 GEOGRAPHIC = "EPSG:4326"
 # Takes x, y, their CRS and the wanted one; gives NaN or infinity where it fails. None for either

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Floats
-from ..blocks import map_blocks, slices
-from ..progress import Progress, step, unwatched
+from ..support.arrays import Floats
+from ..support.blocks import map_blocks, slices
+from ..support.progress import Progress, step, unwatched
 from .neighbours import shared_gaps
 
 # Farther points weigh next to nothing, and a cap keeps a long halt from slowing the search.

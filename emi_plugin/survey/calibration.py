@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Floats
-from ..errors import InputError, require_positive
-from ..log import counted, note, warn
 from ..models import LayeredModels
 from ..physics.forward import forward_model
 from ..points import require_same_crs
-from ..progress import Progress, unwatched
 from ..spatial.lines import point_along
 from ..spatial.neighbours import cell_groups, group_means, line_gap
+from ..support.arrays import Floats
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, unwatched
 from ..tables.text import read_bytes
 from .readers.profiles import ORDER_FIELD
 from .survey import Survey

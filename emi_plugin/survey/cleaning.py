@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ..arrays import Booleans, Floats, has_values, is_complete, robust_spread
-from ..errors import InputError, require_choice, require_positive
-from ..log import counted, note, warn
-from ..progress import Progress, unwatched
+from ..support.arrays import Booleans, Floats, has_values, is_complete, robust_spread
+from ..support.errors import InputError, require_choice, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, unwatched
 from .survey import Survey
 from .track import Track
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import InputError, require_choice, require_positive
+from ..support.errors import InputError, require_choice, require_positive
 
 MU_0 = 4e-7 * math.pi
 ORIENTATIONS = ("HCP", "VCP", "PRP")

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, has_values
-from ..errors import InputError, require_positive
-from ..log import counted, note, warn
 from ..points import Points, require_same_crs
-from ..progress import Progress, part, step, unwatched
 from ..spatial.grid import Grid
 from ..spatial.gridding import cells_near
 from ..spatial.neighbours import line_gap, shared_gaps
 from ..spatial.weighting import inverse_distance
+from ..support.arrays import Floats, has_values
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, step, unwatched
 from .coil import parse_channel_name
 from .survey import Survey, merge
 

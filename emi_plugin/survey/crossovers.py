@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from ..arrays import Column, Floats, finite_median, ratio
-from ..blocks import slices
-from ..errors import InputError, require_positive
-from ..log import counted, note, warn
 from ..points import Points
-from ..progress import Progress, part, unwatched
 from ..spatial.neighbours import group_means
+from ..support.arrays import Column, Floats, finite_median, ratio
+from ..support.blocks import slices
+from ..support.errors import InputError, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from .survey import Survey
 from .track import Track
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, interpolation_matrix, robust_spread, root_mean_square
-from ..errors import InputError, require_choice, require_positive
-from ..log import counted, note, warn
-from ..progress import Progress, unwatched
 from ..spatial.neighbours import group_means
+from ..support.arrays import Floats, interpolation_matrix, robust_spread, root_mean_square
+from ..support.errors import InputError, require_choice, require_positive
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, differences, find_crossings, require_crossings
 from .survey import Survey

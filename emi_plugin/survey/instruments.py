@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .coil import Coil
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Floats, evenly_chosen, finite_mean, root_mean_square
-from ..errors import InputError, require_choice
-from ..log import counted, note, warn
 from ..points import Points
-from ..progress import Progress, part, unwatched
 from ..spatial.neighbours import line_gap
+from ..support.arrays import Floats, evenly_chosen, finite_mean, root_mean_square
+from ..support.errors import InputError, require_choice
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, find_crossings
 from .survey import Survey

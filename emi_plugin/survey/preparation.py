@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..log import counted, note, silenced
-from ..progress import Progress, part
+from ..support.errors import InputError
+from ..support.log import counted, note, silenced
+from ..support.progress import Progress, part
 from .cleaning import replace_spikes
 from .crossovers import FEWEST_CROSSINGS, crossover_errors, find_crossings
 from .drift import correct_drift

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Column, Floats
-from ..errors import InputError
-from ..log import note
 from ..points import Points, concatenate
+from ..support.arrays import Column, Floats
+from ..support.errors import InputError
+from ..support.log import note
 from .coil import ChannelName, Coil, parse_channel_name
 from .instruments import Instrument, implied_frequency
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..log import note
-from .numbers import report_unreadable
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.log import note
+from ..support.numbers import report_unreadable
 from .table import Table
 
 _PART = r"(\d+(?:\.\d*)?)"

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Column, Floats, Integers
-from ..errors import InputError
-from ..log import counted, note, warn
-from ..packages import require_package
 from ..points import unused_name
-from ..progress import Progress, unwatched
+from ..support.arrays import Column, Floats, Integers
+from ..support.errors import InputError
+from ..support.log import counted, note, warn
+from ..support.numbers import decimal_mark, is_missing, parse_numbers, plain_numbers, to_number
+from ..support.packages import require_package
+from ..support.progress import Progress, unwatched
 from .layout import (
     WHITESPACE,
     Header,
@@ -28,7 +29,6 @@ from .layout import (
     join_quoted_lines,
     split_lines,
 )
-from .numbers import decimal_mark, is_missing, parse_numbers, plain_numbers, to_number
 from .text import MOST_BYTES, decode_lines, read_bytes
 
 _SAMPLE_ROWS = 400

@@ -80,8 +80,8 @@ class Calibrate(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.errors import InputError
         from ...emi_plugin.report.survey_figures import calibration_figure
+        from ...emi_plugin.support.errors import InputError
         from ...emi_plugin.survey.calibration import Calibration, fit_calibration
         from ...emi_plugin.survey.readers.profiles import read_profiles
 

@@ -5,9 +5,9 @@ from typing import Any
 from qgis.core import Qgis, QgsProcessingException, QgsProcessingOutputString
 
 from ...emi_plugin import __version__
-from ...emi_plugin.errors import InputError
-from ...emi_plugin.files import Staging
-from ...emi_plugin.packages import PACKAGES, install_command, installed_version
+from ...emi_plugin.support.errors import InputError
+from ...emi_plugin.support.files import Staging
+from ...emi_plugin.support.packages import PACKAGES, install_command, installed_version
 from .. import parameters as p
 from ..algorithm import START, Algorithm
 

@@ -74,12 +74,12 @@ class GroundTemperature(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.files import csv_text
         from ...emi_plugin.permafrost.ground import simulate_ground, with_fitted_curves
         from ...emi_plugin.permafrost.series import read_series
         from ...emi_plugin.permafrost.soil import SETTINGS, Soil
         from ...emi_plugin.physics.resistivity import Electrodes
         from ...emi_plugin.report.permafrost_report import ground_figure
+        from ...emi_plugin.support.files import csv_text
 
         soil, order = Soil(**job.options(*map(str.upper, SETTINGS))), job["DATE_ORDER"]
         if job["WATER_CONTENT"]:

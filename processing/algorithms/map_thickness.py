@@ -134,9 +134,9 @@ class MapThickness(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.errors import InputError
         from ...emi_plugin.interpretation.mapping import map_thickness
         from ...emi_plugin.report.thickness_report import thickness_report
+        from ...emi_plugin.support.errors import InputError
 
         if job.outputs.wanted("ELEVATION") and not job.has("DEM"):
             raise InputError("The boundary's elevation needs the ground elevation, under Advanced.")

@@ -1,6 +1,6 @@
 import pytest
 
-from emi_plugin.log import listening
+from emi_plugin.support.log import listening
 from emi_plugin.survey.colocation import fill_from_neighbours
 from emi_plugin.survey.survey import merge
 from emi_plugin.synthetic import SyntheticSite

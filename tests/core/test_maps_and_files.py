@@ -7,8 +7,8 @@ import pytest
 import rasterio
 
 import emi_plugin as emi
-from emi_plugin.files import Staging, csv_text
 from emi_plugin.spatial.neighbours import line_gap
+from emi_plugin.support.files import Staging, csv_text
 from support import ROOT
 
 

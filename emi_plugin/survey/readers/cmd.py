@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, require_choice
-from ...log import note, warn
 from ...physics.maxwell import MaxwellModel
+from ...support.errors import InputError, require_choice
+from ...support.log import note, warn
 from ...tables.table import Table, column_key
 from ..coil import Coil
 from ..instruments import INSTRUMENTS, Instrument

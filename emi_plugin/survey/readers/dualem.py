@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...log import counted, note, warn
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.log import counted, note, warn
 from ...tables.layout import Header
 from ...tables.table import Table, column_key
 from ..instruments import INSTRUMENTS

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...log import counted, warn
-from ...progress import Progress
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.log import counted, warn
+from ...support.numbers import to_number
+from ...support.progress import Progress
 from ...tables.coordinates import read_angles
-from ...tables.numbers import to_number
 from ...tables.table import Table
 from ...tables.times import from_hhmmss, unwrap
 from .columns import table_readings

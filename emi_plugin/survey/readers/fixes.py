@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from ...arrays import Floats, is_complete
-from ...log import counted, note
+from ...support.arrays import Floats, is_complete
+from ...support.log import counted, note
 from ...tables.coordinates import parse_angle
 from .options import Readings
 

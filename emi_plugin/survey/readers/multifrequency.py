@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...log import counted, note, warn
+from ...support.errors import InputError
+from ...support.log import counted, note, warn
 from ...tables.table import Table
 from ..instruments import INSTRUMENTS
 from .columns import METRES_PER_UNIT, table_readings

@@ -1,7 +1,7 @@
 """Tables whose columns are named as EMagPy names its channels, or are mapped to such names."""
 
-from ...errors import InputError
-from ...log import note, warn
+from ...support.errors import InputError
+from ...support.log import note, warn
 from ...tables.table import Table, column_unit, without_unit
 from ..coil import parse_channel_name
 from .columns import MILLISIEMENS_PER_UNIT, table_readings

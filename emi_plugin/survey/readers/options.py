@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ...arrays import Column, Floats
-from ...errors import InputError
+from ...support.arrays import Column, Floats
+from ...support.errors import InputError
 from ..coil import Coil
 from ..instruments import INSTRUMENTS, Instrument
 

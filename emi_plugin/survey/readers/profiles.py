@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError, require_choice
-from ...files import csv_text
-from ...log import counted, note, warn
 from ...models import LayeredModels
 from ...points import Points, Projector
+from ...support.arrays import Floats
+from ...support.errors import InputError, require_choice
+from ...support.files import csv_text
+from ...support.log import counted, note, warn
 from ...tables.table import Table, column_key, column_unit, read_table, without_unit
 from .columns import MILLISIEMENS_PER_UNIT, apply_mapping, lengths, table_readings
 from .read import place

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, require_choice
-from ...log import counted, note, warn
 from ...points import Points, Projector
-from ...progress import Progress, part, unwatched
 from ...spatial.projection import GEOGRAPHIC, require_metres
+from ...support.errors import InputError, require_choice
+from ...support.log import counted, note, warn
+from ...support.progress import Progress, part, unwatched
 from ...tables.table import (
     Table,
     column_unit,

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..log import counted, warn
+from .arrays import Floats
+from .errors import InputError
+from .log import counted, warn
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nd", "n.d.", "-", "--", "–", "—"}

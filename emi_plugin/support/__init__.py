@@ -1,0 +1,1 @@
+"""What every other package uses: errors, the log, progress, arrays and safe files."""
