@@ -2,6 +2,13 @@
 
 # ruff: noqa: F401
 
+from .data.coil import Coil
+from .data.grid import Grid
+from .data.instruments import INSTRUMENTS, Instrument
+from .data.models import LayeredModels
+from .data.points import Points
+from .data.polygon import Polygon
+from .data.survey import Survey, merge
 from .interpretation.boundaries import detect_boundary
 from .interpretation.correlation import correlate
 from .interpretation.mapping import map_thickness
@@ -17,7 +24,6 @@ from .inversion.ensemble import invert_ensemble
 from .inversion.model_grid import ModelGrid
 from .inversion.sharp import invert_sharp
 from .inversion.smooth import invert_smooth
-from .models import LayeredModels
 from .permafrost.calibration import calibrate_thermal
 from .permafrost.experiment import Experiment
 from .permafrost.ground import simulate_ground
@@ -27,23 +33,17 @@ from .permafrost.soil import Soil, fit_freezing_curve
 from .physics.forward import forward_model
 from .physics.resistivity import Electrodes
 from .physics.sensitivity import sensitivity
-from .points import Points
 from .report.permafrost_report import thermal_report
 from .report.section import draw_section
 from .report.thickness_report import thickness_report
-from .spatial.grid import Grid
 from .spatial.gridding import depth_slices, grid_points
-from .spatial.polygons import Polygon
 from .support.errors import Cancelled, InputError
 from .survey.calibration import Calibration, fit_calibration
 from .survey.cleaning import clean_survey
-from .survey.coil import Coil
 from .survey.colocation import colocate
 from .survey.crossovers import crossover_errors
 from .survey.drift import correct_drift
-from .survey.instruments import INSTRUMENTS, Instrument
 from .survey.positions import correct_positions
 from .survey.readers.profiles import emagpy_csv, read_profiles
 from .survey.readers.read import read_points, read_survey
-from .survey.survey import Survey, merge
 from .synthetic import write_example

@@ -9,18 +9,18 @@ from typing import Any
 import geopandas
 
 from . import __version__, geodata
+from .data.points import Points
+from .data.polygon import Polygon
+from .data.survey import Survey
 from .interpretation.mapping import ThicknessMap, map_thickness
 from .interpretation.methods import METHODS
-from .points import Points
 from .report.thickness_report import thickness_report
-from .spatial.polygons import Polygon
 from .support.errors import InputError
 from .support.files import Staging, csv_text
 from .support.log import Message, listening
 from .survey.readers.cmd import CALIBRATIONS
 from .survey.readers.columns import parse_mapping
 from .survey.readers.read import read_points, read_survey
-from .survey.survey import Survey
 
 _LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
 

@@ -16,9 +16,9 @@ import pyproj
 import rasterio
 import rasterio.windows
 
-from .points import Points
-from .spatial.grid import NO_DATA, Grid, sample_raster
-from .spatial.polygons import Polygon
+from .data.grid import NO_DATA, Grid, sample_raster
+from .data.points import Points
+from .data.polygon import Polygon
 from .spatial.projection import into, project
 from .support.arrays import Floats
 from .support.errors import InputError

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .models import LayeredModels
+from .data.instruments import INSTRUMENTS
+from .data.models import LayeredModels
+from .data.points import Points
+from .data.survey import TIME_FIELD, Survey
 from .physics.forward import forward_model
-from .points import Points
 from .spatial.lines import vertex_distances
 from .support.arrays import Floats
 from .support.files import Staging, csv_text
-from .survey.instruments import INSTRUMENTS
-from .survey.survey import TIME_FIELD, Survey
 
 # Open sea in UTM zone 30N, so that nobody takes it for a real site.
 CRS = "EPSG:32630"

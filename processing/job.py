@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..emi_plugin.models import LayeredModels
-from ..emi_plugin.points import Points
-from ..emi_plugin.spatial.polygons import Polygon
+from ..emi_plugin.data.models import LayeredModels
+from ..emi_plugin.data.points import Points
+from ..emi_plugin.data.polygon import Polygon
+from ..emi_plugin.data.survey import Survey, only_channels
 from ..emi_plugin.spatial.projection import into, project
 from ..emi_plugin.support.arrays import Floats
 from ..emi_plugin.support.errors import Cancelled, InputError
@@ -16,7 +17,6 @@ from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.log import Message, listening
 from ..emi_plugin.support.progress import part
 from ..emi_plugin.survey.readers.columns import parse_mapping
-from ..emi_plugin.survey.survey import Survey, only_channels
 from . import layers, rasters
 from .outputs import Outputs
 from .values import Values

@@ -15,8 +15,8 @@ from qgis.core import (
     QgsProcessingFeatureSource,
 )
 
-from ..emi_plugin.points import Points
-from ..emi_plugin.spatial.polygons import Polygon
+from ..emi_plugin.data.points import Points
+from ..emi_plugin.data.polygon import Polygon
 from ..emi_plugin.spatial.projection import GEOGRAPHIC
 from ..emi_plugin.support.arrays import Column, Floats
 from ..emi_plugin.support.errors import InputError

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from qgis import core
 
-from ..emi_plugin.points import Points
-from ..emi_plugin.spatial.grid import Grid
+from ..emi_plugin.data.grid import Grid
+from ..emi_plugin.data.points import Points
+from ..emi_plugin.data.survey import Survey
 from ..emi_plugin.support.arrays import Column
 from ..emi_plugin.support.blocks import in_background
 from ..emi_plugin.support.errors import InputError
 from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.progress import Progress, step
-from ..emi_plugin.survey.survey import Survey
 from . import rasters
 from .sinks import Features, keep_local, require_whole_names, write_file
 from .styles import Presenter, Style

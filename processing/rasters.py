@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ..emi_plugin.spatial.grid import NO_DATA, Grid, sample_raster
+from ..emi_plugin.data.grid import NO_DATA, Grid, sample_raster
 from ..emi_plugin.support.arrays import Floats
 from ..emi_plugin.support.errors import InputError
 from ..emi_plugin.support.progress import Progress

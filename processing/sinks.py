@@ -19,7 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..emi_plugin.points import Points, unused_name
+from ..emi_plugin.data.points import Points, unused_name
 from ..emi_plugin.support.arrays import Column, Floats
 from ..emi_plugin.support.blocks import slices
 from ..emi_plugin.support.errors import InputError

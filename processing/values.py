@@ -5,8 +5,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
+from ..emi_plugin.data.coil import Coil
 from ..emi_plugin.support.errors import InputError
-from ..emi_plugin.survey.coil import Coil
 from .compatibility import FIELD_LIST, INTEGER, is_null
 from .layers import crs_text
 

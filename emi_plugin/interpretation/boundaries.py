@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..models import LayeredModels
-from ..points import Points, require_same_crs
+from ..data.models import LayeredModels
+from ..data.points import Points, require_same_crs
 from ..spatial.neighbours import line_gap
 from ..spatial.weighting import inverse_distance
 from ..support.arrays import Floats, evenly_chosen

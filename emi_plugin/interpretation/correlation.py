@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..models import main_fields
-from ..points import Points, require_same_crs
+from ..data.models import main_fields
+from ..data.points import Points, require_same_crs
 from ..spatial.weighting import inverse_distance
 from ..support.arrays import Column, Floats, has_values
 from ..support.errors import InputError, require_positive

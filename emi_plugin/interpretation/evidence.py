@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data.models import LayeredModels
+from ..data.survey import Survey
 from ..inversion.observations import Observations
 from ..inversion.sharp import invert_sharp
 from ..inversion.smooth import DEPTHS, invert_smooth
-from ..models import LayeredModels
 from ..support.arrays import Floats, evenly_chosen
 from ..support.errors import InputError
 from ..support.log import counted, silenced, warn
 from ..support.progress import Progress, unwatched
-from ..survey.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)

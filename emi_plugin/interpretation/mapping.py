@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..points import Points
-from ..spatial.grid import Grid
+from ..data.grid import Grid
+from ..data.points import Points
+from ..data.polygon import Polygon
+from ..data.survey import Survey, merge
 from ..spatial.gridding import grid_points
-from ..spatial.polygons import Polygon
 from ..support.arrays import Column, Floats
 from ..support.errors import InputError, require_positive
 from ..support.log import Message, counted, listening, warn
 from ..support.progress import Progress, part, step, unwatched
 from ..survey.preparation import prepare
-from ..survey.survey import Survey, merge
 from .layer_conductivity import layer_conductivities
 from .regression import LearningCurve, learning_curve
 from .thickness import Thickness, estimate_thickness

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..models import LayeredModels
-from ..points import Points
+from ..data.models import LayeredModels
+from ..data.points import Points
 from ..support.arrays import Floats, ratio
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, warn

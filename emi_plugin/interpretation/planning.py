@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..points import Points
+from ..data.points import Points
+from ..data.polygon import Polygon, inside
+from ..data.survey import Survey
 from ..spatial.neighbours import spread_out
-from ..spatial.polygons import Polygon, inside
 from ..support.arrays import Booleans, Floats, Integers, has_values
 from ..support.errors import InputError
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
 from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
-from ..survey.survey import Survey
 from .evidence import Scaling, with_usable_channels
 
 _CANDIDATES = 1500

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..points import Points
+from ..data.points import Points
 from ..support.arrays import Booleans
 from ..support.errors import InputError
 from ..support.log import counted, warn

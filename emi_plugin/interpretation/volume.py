@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..spatial.grid import Grid
+from ..data.grid import Grid
+from ..data.polygon import Polygon, inside
 from ..spatial.neighbours import spread_out
-from ..spatial.polygons import Polygon, inside
 from ..support.arrays import Column
 from ..support.blocks import in_background
 from ..support.errors import InputError

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..data.survey import Survey
 from ..physics.linear import cumulative_sensitivity
 from ..support.arrays import Floats
 from ..support.log import counted, note, warn
-from ..survey.survey import Survey
 from .limits import Limit, resolve_limits
 from .model_grid import sharp_names
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..models import LayeredModels
+from ..data.models import LayeredModels
+from ..data.survey import Survey
 from ..physics.forward import responses
 from ..physics.maxwell import MaxwellModel
 from ..support.arrays import Column, Floats, Integers, evenly_chosen, scatter
@@ -17,7 +18,6 @@ from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from ..survey.survey import Survey
 from .limits import Limit, resolve_limits
 from .model_grid import ModelGrid
 from .observations import Observations

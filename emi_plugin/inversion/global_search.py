@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..models import parameter_names
+from ..data.models import parameter_names
 from ..support.arrays import Column, Floats, ratio
 from ..support.blocks import map_blocks, slices
 from ..support.progress import Progress

@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from ..data.survey import Survey
 from ..physics.forward import BLOCK_SIZE
 from ..spatial.neighbours import line_gap, triangulate
+from ..spatial.track import Track
 from ..support.arrays import Booleans, Floats
 from ..support.blocks import in_background, map_blocks, slices
 from ..support.log import counted, note
 from ..support.progress import Progress, part
-from ..survey.survey import Survey
-from ..survey.track import Track
 from .problems import OffsetProblem, SharpProblem, SmoothProblem
 from .solver import Quadratic
 

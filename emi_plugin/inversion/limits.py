@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..points import Points
+from ..data.points import Points
 from ..support.arrays import Floats
 from ..support.errors import InputError
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..data.coil import MU_0, Coil
+from ..data.survey import Survey
 from ..support.arrays import Booleans, Column, Complexes, Floats, finite_median, ratio
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
-from ..survey.coil import MU_0, Coil
-from ..survey.survey import Survey
 
 COMPONENTS = ("quadrature", "inphase", "both")
 WEIGHTINGS = ("errors", "relative", "none")

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..models import LayeredModels, parameter_names
+from ..data.models import LayeredModels, parameter_names
+from ..data.survey import Survey
 from ..physics.forward import BLOCK_SIZE
 from ..physics.maxwell import MaxwellModel
 from ..support.arrays import Column, Floats, scatter
@@ -14,7 +15,6 @@ from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from ..survey.survey import Survey
 from .bounds import sharp_bounds
 from .global_search import search_globally
 from .lateral import (

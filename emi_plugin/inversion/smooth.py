@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models import LayeredModels
+from ..data.models import LayeredModels
+from ..data.survey import Survey
 from ..physics.forward import BLOCK_SIZE, make_engine
 from ..physics.sensitivity import investigated_depth
 from ..support.arrays import Floats, scatter
 from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.progress import Progress, part, unwatched
-from ..survey.survey import Survey
 from .lateral import neighbour_links, solve_linked
 from .observations import Observations
 from .problems import SmoothProblem

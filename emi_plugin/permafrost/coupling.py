@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.coil import Coil
 from ..physics.forward import responses
 from ..physics.maxwell import MaxwellModel
 from ..physics.resistivity import Electrodes, ResistivityModel
 from ..support.arrays import Floats
 from ..support.progress import Progress, unwatched
-from ..survey.coil import Coil
 from .soil import Soil
 
 

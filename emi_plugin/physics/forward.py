@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from ..models import LayeredModels
+from ..data.coil import Coil, parse_channel_name
+from ..data.models import LayeredModels
+from ..data.survey import Survey
 from ..support.arrays import Complexes, Floats
 from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, warn
 from ..support.progress import Progress, unwatched
-from ..survey.coil import Coil, parse_channel_name
-from ..survey.survey import Survey
 from .linear import LinearModel
 from .maxwell import MaxwellModel
 from .reference import EmpymodModel

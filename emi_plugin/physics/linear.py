@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.coil import Coil
 from ..support.arrays import Complexes, Floats
-from ..survey.coil import Coil
 
 
 def cumulative_sensitivity(coil: Coil, depth: Floats) -> tuple[Floats, Floats]:

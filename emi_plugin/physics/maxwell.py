@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.coil import MU_0, Coil
 from ..support.arrays import Column, Complexes, Floats
 from ..support.blocks import product
-from ..survey.coil import MU_0, Coil
 from .hankel import HankelNodes
 
 # exp(-2·λ·height) is below 1e-13 beyond this many reciprocal heights.

@@ -5,9 +5,9 @@ from itertools import groupby
 
 import numpy as np
 
+from ..data.coil import Coil
 from ..support.arrays import Complexes, Floats
 from ..support.packages import require_package
-from ..survey.coil import Coil
 
 # empymod's receiver and source directions, for coils laid out along x.
 _DIRECTIONS = {"HCP": 66, "VCP": 55, "PRP": 46}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.coil import Coil
 from ..support.arrays import Column, Complexes, Floats
 from ..support.errors import InputError, require_positive
 from ..support.log import note
-from ..survey.coil import Coil
 from .forward import Engine, make_engine
 
 # The depth of investigation has this share of the sensitivity above it (Callegary et al. 2007,

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from ..data.grid import Grid
 from ..interpretation.correlation import Correlation
 from ..interpretation.mapping import ThicknessMap
 from ..interpretation.regression import LearningCurve
-from ..spatial.grid import Grid
 from ..support.arrays import Floats, evenly_chosen
 from .figures import (
     MAIN,

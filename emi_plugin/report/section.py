@@ -7,9 +7,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
+from ..data.models import LayeredModels
+from ..data.points import Points, require_same_crs
 from ..interpretation.probes import depth_field, with_depths
-from ..models import LayeredModels
-from ..points import Points, require_same_crs
 from ..spatial.lines import point_along, project_onto, vertex_distances
 from ..spatial.neighbours import line_gap
 from ..spatial.weighting import inverse_distance

@@ -9,16 +9,16 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.ndimage import binary_dilation
 from scipy.spatial import KDTree
 
-from ..models import LayeredModels, main_fields
-from ..points import Points
+from ..data.grid import Grid
+from ..data.models import LayeredModels, main_fields
+from ..data.points import Points
+from ..data.polygon import Polygon, inside
 from ..support.arrays import Floats, Integers
 from ..support.blocks import in_background, map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, step, unwatched
-from .grid import Grid
 from .neighbours import cell_groups, group_means, line_gap, shared_gaps, side_lengths, triangulate
-from .polygons import Polygon, inside
 from .weighting import inverse_distance
 
 _BLOCK = 50_000

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..points import Points
+from ..data.points import Points
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.log import note, warn

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..models import LayeredModels
+from ..data.models import LayeredModels
+from ..data.points import require_same_crs
+from ..data.survey import Survey
 from ..physics.forward import forward_model
-from ..points import require_same_crs
 from ..spatial.lines import point_along
 from ..spatial.neighbours import cell_groups, group_means, line_gap
 from ..support.arrays import Floats
@@ -20,7 +21,6 @@ from ..support.log import counted, note, warn
 from ..support.progress import Progress, unwatched
 from ..tables.text import read_bytes
 from .readers.profiles import ORDER_FIELD
-from .survey import Survey
 
 FORMAT, FORMAT_VERSION = "emi-toolbox-calibration", 1
 _FEWEST = 3

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
+from ..data.survey import Survey
+from ..spatial.track import Track
 from ..support.arrays import Booleans, Floats, has_values, is_complete, robust_spread
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, unwatched
-from .survey import Survey
-from .track import Track
 
 _BINS = 16
 # Seconds before and after a reading over which its speed is measured.

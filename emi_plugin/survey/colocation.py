@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..points import Points, require_same_crs
-from ..spatial.grid import Grid
+from ..data.coil import parse_channel_name
+from ..data.grid import Grid
+from ..data.points import Points, require_same_crs
+from ..data.survey import Survey, merge
 from ..spatial.gridding import cells_near
 from ..spatial.neighbours import line_gap, shared_gaps
 from ..spatial.weighting import inverse_distance
@@ -14,8 +16,6 @@ from ..support.arrays import Floats, has_values
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, step, unwatched
-from .coil import parse_channel_name
-from .survey import Survey, merge
 
 
 def colocate(

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from ..points import Points
+from ..data.points import Points
+from ..data.survey import Survey
 from ..spatial.neighbours import group_means
+from ..spatial.track import Track
 from ..support.arrays import Column, Floats, finite_median, ratio
 from ..support.blocks import slices
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from .survey import Survey
-from .track import Track
 
 FEWEST_CROSSINGS = 3
 # No instrument resolves less than this, in mS/m.

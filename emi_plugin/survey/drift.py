@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.survey import Survey
 from ..spatial.neighbours import group_means
+from ..spatial.track import Track
 from ..support.arrays import Floats, interpolation_matrix, robust_spread, root_mean_square
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, differences, find_crossings, require_crossings
-from .survey import Survey
-from .track import Track
 
 FEWEST_CROSSINGS = 6
 _FOLDS = 5

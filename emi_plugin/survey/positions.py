@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..points import Points
+from ..data.points import Points
+from ..data.survey import Survey
 from ..spatial.neighbours import line_gap
+from ..spatial.track import Track
 from ..support.arrays import Floats, evenly_chosen, finite_mean, root_mean_square
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, find_crossings
-from .survey import Survey
-from .track import Track
 
 # Seconds, either way.
 _LONGEST_LAG = 5.0

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.survey import Survey
+from ..spatial.track import Track
 from ..support.errors import InputError
 from ..support.log import counted, note, silenced
 from ..support.progress import Progress, part
@@ -11,8 +13,6 @@ from .cleaning import replace_spikes
 from .crossovers import FEWEST_CROSSINGS, crossover_errors, find_crossings
 from .drift import correct_drift
 from .positions import correct_positions, estimate_lag
-from .survey import Survey
-from .track import Track
 
 # The share of the mismatch that a correction must remove.
 _CLEAR_GAIN = 0.2

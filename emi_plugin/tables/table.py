@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..points import unused_name
+from ..data.points import unused_name
 from ..support.arrays import Column, Floats, Integers
 from ..support.errors import InputError
 from ..support.log import counted, note, warn

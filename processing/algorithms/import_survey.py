@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from ...emi_plugin.survey.instruments import INSTRUMENTS
+from ...emi_plugin.data.instruments import INSTRUMENTS
 from .. import parameters as p
 from .. import shared_parameters as shared
 from ..algorithm import IMPORT, Algorithm
@@ -74,7 +74,7 @@ class ImportSurvey(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.survey.instruments import Instrument
+        from ...emi_plugin.data.instruments import Instrument
         from ...emi_plugin.survey.readers.read import read_survey
 
         own = Instrument("described instrument", tuple(job.numbers("SPACINGS")), (), 0.1)

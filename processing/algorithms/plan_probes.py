@@ -36,9 +36,9 @@ class PlanProbes(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.data.survey import merge
         from ...emi_plugin.interpretation.planning import plan_probes
         from ...emi_plugin.spatial.projection import GEOGRAPHIC
-        from ...emi_plugin.survey.survey import merge
 
         points = plan_probes(
             merge(job.surveys()),

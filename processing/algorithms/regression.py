@@ -77,10 +77,10 @@ class Regression(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.data.survey import merge
         from ...emi_plugin.interpretation.probes import depth_field
         from ...emi_plugin.interpretation.regression import regress
         from ...emi_plugin.report.interpretation_figures import fit_figure
-        from ...emi_plugin.survey.survey import merge
 
         survey, probes = merge(job.surveys()), job.points("PROBES")
         field, name = depth_field(probes, job["PROBE_FIELD"]), job["OUTPUT_FIELD"]

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from ...emi_plugin.survey.instruments import INSTRUMENTS
+from ...emi_plugin.data.instruments import INSTRUMENTS
 from .. import parameters as p
 from ..algorithm import INVERT, Algorithm
 
@@ -60,9 +60,9 @@ class Sensitivity(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.data.survey import Survey
         from ...emi_plugin.physics.sensitivity import sensitivity
         from ...emi_plugin.report.inversion_figures import sensitivity_figure
-        from ...emi_plugin.survey.survey import Survey
 
         coils = job.coils()
         if name := job.stated("INSTRUMENT"):

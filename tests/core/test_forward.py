@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from scipy.special import iv, kv
 
+from emi_plugin.data.coil import MU_0, Coil
+from emi_plugin.data.instruments import INSTRUMENTS
 from emi_plugin.physics.hankel import digital_filter
 from emi_plugin.physics.linear import LinearModel
 from emi_plugin.physics.maxwell import MaxwellModel
-from emi_plugin.survey.coil import MU_0, Coil
-from emi_plugin.survey.instruments import INSTRUMENTS
 from support.forward import random_model, worst_error
 
 

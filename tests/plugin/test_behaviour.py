@@ -14,7 +14,7 @@ from qgis import core
 from qgis.PyQt.QtCore import QDate
 from qgis.PyQt.QtWidgets import QDialog
 
-from emi_toolbox.emi_plugin.points import Points
+from emi_toolbox.emi_plugin.data.points import Points
 from emi_toolbox.emi_plugin.synthetic import SyntheticSite, write_example
 from emi_toolbox.processing.provider import ALGORITHMS, MODELS, load_model
 from emi_toolbox.processing.sinks import memory_layer

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsVectorLayer
 
-from emi_toolbox.emi_plugin.survey.survey import Survey
+from emi_toolbox.emi_plugin.data.survey import Survey
 from emi_toolbox.processing.layers import read_points
 from emi_toolbox.processing.sinks import memory_layer
 from support import instrument_files

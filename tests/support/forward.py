@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from emi_plugin.data.instruments import INSTRUMENTS
 from emi_plugin.physics.maxwell import MaxwellModel
 from emi_plugin.physics.reference import EmpymodModel
-from emi_plugin.survey.instruments import INSTRUMENTS
 
 FREE_FREQUENCIES = {"GEM-2": (330, 18_330, 93_000), "EMP-400": (1_000, 16_000)}
 

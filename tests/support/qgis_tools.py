@@ -4,7 +4,7 @@ import numpy as np
 from osgeo import gdal
 from qgis import core
 
-from emi_toolbox.emi_plugin.points import Points
+from emi_toolbox.emi_plugin.data.points import Points
 from emi_toolbox.emi_plugin.synthetic import SyntheticSite
 
 WEST, SOUTH = 500_000, 5_000_000

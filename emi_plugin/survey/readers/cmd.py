@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.coil import Coil
+from ...data.instruments import INSTRUMENTS, Instrument
+from ...data.survey import Survey
 from ...physics.maxwell import MaxwellModel
 from ...support.errors import InputError, require_choice
 from ...support.log import note, warn
 from ...tables.table import Table, column_key
-from ..coil import Coil
-from ..instruments import INSTRUMENTS, Instrument
-from ..survey import Survey
 from .columns import table_readings
 from .fixes import fill_between_fixes
 from .options import Readings, ReadOptions

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...points import unused_name
+from ...data.points import unused_name
 from ...spatial.projection import GEOGRAPHIC
 from ...support.arrays import Floats
 from ...support.errors import InputError

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...data.instruments import INSTRUMENTS
 from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.log import counted, note, warn
 from ...tables.layout import Header
 from ...tables.table import Table, column_key
-from ..instruments import INSTRUMENTS
 from .columns import table_readings
 from .fixes import fill_between_fixes
 from .options import Readings, ReadOptions

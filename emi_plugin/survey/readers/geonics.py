@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.instruments import INSTRUMENTS
 from ...support.errors import InputError
 from ...support.log import counted, note, warn
 from ...support.progress import Progress
-from ..instruments import INSTRUMENTS
 from .fixes import parse_fix, place_by_fixes, sentence_fields
 from .options import Readings, ReadOptions
 

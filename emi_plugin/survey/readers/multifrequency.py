@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.instruments import INSTRUMENTS
 from ...support.errors import InputError
 from ...support.log import counted, note, warn
 from ...tables.table import Table
-from ..instruments import INSTRUMENTS
 from .columns import METRES_PER_UNIT, table_readings
 from .fixes import fill_between_fixes
 from .options import Readings, ReadOptions

@@ -1,9 +1,9 @@
 """Tables whose columns are named as EMagPy names its channels, or are mapped to such names."""
 
+from ...data.coil import parse_channel_name
 from ...support.errors import InputError
 from ...support.log import note, warn
 from ...tables.table import Table, column_unit, without_unit
-from ..coil import parse_channel_name
 from .columns import MILLISIEMENS_PER_UNIT, table_readings
 from .dualem import blank_saturated
 from .fixes import fill_between_fixes

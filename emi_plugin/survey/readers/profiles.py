@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models import LayeredModels
-from ...points import Points, Projector
+from ...data.models import LayeredModels
+from ...data.points import Points, Projector
 from ...support.arrays import Floats
 from ...support.errors import InputError, require_choice
 from ...support.files import csv_text

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...points import Points, Projector
+from ...data.instruments import Instrument, find_instrument
+from ...data.points import Points, Projector
+from ...data.survey import TIME_FIELD, Survey
 from ...spatial.projection import GEOGRAPHIC, require_metres
 from ...support.errors import InputError, require_choice
 from ...support.log import counted, note, warn
@@ -21,8 +23,6 @@ from ...tables.table import (
     without_unit,
 )
 from ...tables.text import decode_lines, read_bytes
-from ..instruments import Instrument, find_instrument
-from ..survey import TIME_FIELD, Survey
 from . import cmd, dualem, dualem_log, geonics, multifrequency, named_channels
 from .columns import METRES_PER_UNIT, apply_mapping, lengths, table_readings
 from .options import Readings, ReadOptions

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..support.arrays import Booleans, Floats, is_complete
+from ..support.errors import InputError
+from .coil import parse_channel_name
 from .points import Points
-from .support.arrays import Booleans, Floats, is_complete
-from .support.errors import InputError
-from .survey.coil import parse_channel_name
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .support.arrays import Column, Floats
-from .support.errors import InputError
-from .support.log import counted, warn
-from .support.numbers import parse_numbers
+from ..support.arrays import Column, Floats
+from ..support.errors import InputError
+from ..support.log import counted, warn
+from ..support.numbers import parse_numbers
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..points import Points, concatenate
 from ..support.arrays import Column, Floats
 from ..support.errors import InputError
 from ..support.log import note
 from .coil import ChannelName, Coil, parse_channel_name
 from .instruments import Instrument, implied_frequency
+from .points import Points, concatenate
 
 TIME_FIELD = "time_s"
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.survey import TIME_FIELD, Survey
 from ..support.arrays import Booleans, Floats, Integers, finite_median
 from ..support.errors import InputError
-from .survey import TIME_FIELD, Survey
 
 # Added to the distance at a break, so that nothing before it counts as nearby along the track.
 _BREAK = 1e4

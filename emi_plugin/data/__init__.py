@@ -1,0 +1,1 @@
+"""The types that all steps take and give, with their checks."""
