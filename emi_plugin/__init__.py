@@ -75,10 +75,12 @@ __all__ += _GEODATA
 
 if TYPE_CHECKING:
     from .api import *  # noqa: F403
-    from .geodata import *  # noqa: F403
+    from .formats.geodata import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-        return getattr(import_module(".geodata" if name in _GEODATA else ".api", __name__), name)
+        return getattr(
+            import_module(".formats.geodata" if name in _GEODATA else ".api", __name__), name
+        )

@@ -9,6 +9,8 @@ from .data.models import LayeredModels
 from .data.points import Points
 from .data.polygon import Polygon
 from .data.survey import Survey, merge
+from .formats.profiles import emagpy_csv, read_profiles
+from .formats.read import read_points, read_survey
 from .interpretation.boundaries import detect_boundary
 from .interpretation.correlation import correlate
 from .interpretation.mapping import map_thickness
@@ -44,6 +46,4 @@ from .survey.colocation import colocate
 from .survey.crossovers import crossover_errors
 from .survey.drift import correct_drift
 from .survey.positions import correct_positions
-from .survey.readers.profiles import emagpy_csv, read_profiles
-from .survey.readers.read import read_points, read_survey
 from .synthetic import write_example

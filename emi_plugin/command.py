@@ -8,19 +8,20 @@ from typing import Any
 
 import geopandas
 
-from . import __version__, geodata
+from . import __version__
 from .data.points import Points
 from .data.polygon import Polygon
 from .data.survey import Survey
+from .formats import geodata
+from .formats.columns import parse_mapping
+from .formats.instruments.cmd import CALIBRATIONS
+from .formats.read import read_points, read_survey
 from .interpretation.mapping import ThicknessMap, map_thickness
 from .interpretation.methods import METHODS
 from .report.thickness_report import thickness_report
 from .support.errors import InputError
 from .support.files import Staging, csv_text
 from .support.log import Message, listening
-from .survey.readers.cmd import CALIBRATIONS
-from .survey.readers.columns import parse_mapping
-from .survey.readers.read import read_points, read_survey
 
 _LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
 

@@ -10,13 +10,13 @@ from ..emi_plugin.data.models import LayeredModels
 from ..emi_plugin.data.points import Points
 from ..emi_plugin.data.polygon import Polygon
 from ..emi_plugin.data.survey import Survey, only_channels
+from ..emi_plugin.formats.columns import parse_mapping
 from ..emi_plugin.spatial.projection import into, project
 from ..emi_plugin.support.arrays import Floats
 from ..emi_plugin.support.errors import Cancelled, InputError
 from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.log import Message, listening
 from ..emi_plugin.support.progress import part
-from ..emi_plugin.survey.readers.columns import parse_mapping
 from . import layers, rasters
 from .outputs import Outputs
 from .values import Values

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..data.coil import Coil
+from ..formats.tables.times import format_date
 from ..physics.resistivity import Electrodes
 from ..support.arrays import Floats, interpolation_matrix, robust_spread
 from ..support.errors import InputError
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from ..tables.times import format_date
 from .coupling import apparent_conductivity, apparent_resistivity, resistivities
 from .heat import Forcing, even_depths, simulate_heat
 from .series import LONGEST_GAP, Moment, Series, as_day

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.coil import Coil
+from ..formats.tables.times import format_date
 from ..physics.resistivity import Electrodes
 from ..support.arrays import Column, Floats
 from ..support.errors import InputError
 from ..support.log import note, warn
 from ..support.progress import Progress, part, unwatched
-from ..tables.times import format_date
 from .coupling import apparent_conductivity, apparent_resistivity
 from .heat import Forcing, even_depths, simulate_heat, thaw_depth
 from .series import LONGEST_GAP, Series

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
+from ..formats.tables.times import DAY
 from ..support.arrays import Floats
 from ..support.errors import InputError, require_positive
 from ..support.progress import Progress, unwatched
-from ..tables.times import DAY
 from .enthalpy import Material, State
 from .soil import Soil
 

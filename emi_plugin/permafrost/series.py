@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ..formats.tables.table import Table, column_unit, read_table
+from ..formats.tables.times import format_date, has_clock, is_date, parse_date, parse_dates
 from ..spatial.neighbours import group_means
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.files import csv_text
 from ..support.log import counted, note, warn
 from ..support.numbers import to_number
-from ..tables.table import Table, column_unit, read_table
-from ..tables.times import format_date, has_clock, is_date, parse_date, parse_dates
 
 # Days. Ground near the surface forgets about this much weather.
 LONGEST_GAP = 5.0

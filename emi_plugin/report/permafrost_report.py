@@ -8,11 +8,11 @@ from matplotlib.colors import LogNorm, TwoSlopeNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from ..formats.tables.times import DAY, format_date
 from ..permafrost.calibration import EQUIVALENT, ThermalCalibration, ThermalFit
 from ..permafrost.ground import GroundState
 from ..support.arrays import Floats, evenly_chosen
 from ..support.log import Message
-from ..tables.times import DAY, format_date
 from .figures import MAIN, MUTED, SECOND, panels, plain, usual_range
 from .page import Page
 

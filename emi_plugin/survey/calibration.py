@@ -12,6 +12,8 @@ from scipy.spatial import KDTree
 from ..data.models import LayeredModels
 from ..data.points import require_same_crs
 from ..data.survey import Survey
+from ..formats.profiles import ORDER_FIELD
+from ..formats.tables.text import read_bytes
 from ..physics.forward import forward_model
 from ..spatial.lines import point_along
 from ..spatial.neighbours import cell_groups, group_means, line_gap
@@ -19,8 +21,6 @@ from ..support.arrays import Floats
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, unwatched
-from ..tables.text import read_bytes
-from .readers.profiles import ORDER_FIELD
 
 FORMAT, FORMAT_VERSION = "emi-toolbox-calibration", 1
 _FEWEST = 3

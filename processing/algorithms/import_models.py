@@ -27,7 +27,7 @@ class ImportModels(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.survey.readers.profiles import read_profiles
+        from ...emi_plugin.formats.profiles import read_profiles
 
         models = read_profiles(
             job["INPUT"],

@@ -27,7 +27,7 @@ class ImportPoints(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.survey.readers.read import read_points
+        from ...emi_plugin.formats.read import read_points
 
         points = read_points(
             job["INPUT"],

@@ -75,7 +75,7 @@ class ImportSurvey(Algorithm):
 
     def run_job(self, job: "Job") -> None:
         from ...emi_plugin.data.instruments import Instrument
-        from ...emi_plugin.survey.readers.read import read_survey
+        from ...emi_plugin.formats.read import read_survey
 
         own = Instrument("described instrument", tuple(job.numbers("SPACINGS")), (), 0.1)
         survey = read_survey(

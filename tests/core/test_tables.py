@@ -5,9 +5,9 @@ import openpyxl
 import pytest
 
 import emi_plugin as emi
-from emi_plugin.tables import text
-from emi_plugin.tables.coordinates import parse_angle
-from emi_plugin.tables.times import clock_seconds, format_date, parse_dates
+from emi_plugin.formats.tables import text
+from emi_plugin.formats.tables.coordinates import parse_angle
+from emi_plugin.formats.tables.times import clock_seconds, format_date, parse_dates
 
 CLEAN = (
     "x,y,HCP1f14600h0,note\n1000.5,20.25,31.5,tourbière\n1001.5,21.25,,b\n1002.5,22.25,33.125,c\n"

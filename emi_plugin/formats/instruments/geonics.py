@@ -12,8 +12,8 @@ from ...data.instruments import INSTRUMENTS
 from ...support.errors import InputError
 from ...support.log import counted, note, warn
 from ...support.progress import Progress
+from ..options import Readings, ReadOptions
 from .fixes import parse_fix, place_by_fixes, sentence_fields
-from .options import Readings, ReadOptions
 
 # Whether the dipoles are vertical; then conductivity in mS/m and in-phase in ppt, per spacing.
 Decoded = tuple[bool, list[float]]

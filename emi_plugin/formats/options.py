@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ...data.coil import Coil
-from ...data.instruments import INSTRUMENTS, Instrument
-from ...support.arrays import Column, Floats
-from ...support.errors import InputError
+from ..data.coil import Coil
+from ..data.instruments import INSTRUMENTS, Instrument
+from ..support.arrays import Column, Floats
+from ..support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.points import unused_name
-from ...spatial.projection import GEOGRAPHIC
-from ...support.arrays import Floats
-from ...support.errors import InputError
-from ...support.log import note, warn
-from ...tables.coordinates import is_angle, read_angles
-from ...tables.table import Table, column_key, column_unit, without_unit
-from ...tables.times import DAY, clock_seconds, from_hhmmss, has_clock, unwrap, with_dates
+from ..data.points import unused_name
+from ..spatial.projection import GEOGRAPHIC
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.log import note, warn
 from .options import Readings
+from .tables.coordinates import is_angle, read_angles
+from .tables.table import Table, column_key, column_unit, without_unit
+from .tables.times import DAY, clock_seconds, from_hhmmss, has_clock, unwrap, with_dates
 
 _LATITUDE = ("latitude", "lat", "wgs84lat", "gpslat", "gpslatitude", "latdd", "latdeg", "latwgs84")
 _LONGITUDE = tuple(

@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from ..support.errors import InputError
-from ..support.log import warn
+from ...support.errors import InputError
+from ...support.log import warn
 
 # Some ten million readings; the largest real surveys are tens of megabytes.
 MOST_BYTES = 1 << 30

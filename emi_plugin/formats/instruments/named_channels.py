@@ -3,11 +3,11 @@
 from ...data.coil import parse_channel_name
 from ...support.errors import InputError
 from ...support.log import note, warn
-from ...tables.table import Table, column_unit, without_unit
-from .columns import MILLISIEMENS_PER_UNIT, table_readings
+from ..columns import MILLISIEMENS_PER_UNIT, table_readings
+from ..options import Readings, ReadOptions
+from ..tables.table import Table, column_unit, without_unit
 from .dualem import blank_saturated
 from .fixes import fill_between_fixes
-from .options import Readings, ReadOptions
 
 # To mS/m or ppt. Headers are matched in lower case.
 _FACTORS = {**MILLISIEMENS_PER_UNIT, "ppm": 1e-3}

@@ -9,10 +9,10 @@ import numpy as np
 from ...data.instruments import INSTRUMENTS
 from ...support.errors import InputError
 from ...support.log import counted, note, warn
-from ...tables.table import Table
-from .columns import METRES_PER_UNIT, table_readings
+from ..columns import METRES_PER_UNIT, table_readings
+from ..options import Readings, ReadOptions
+from ..tables.table import Table
 from .fixes import fill_between_fixes
-from .options import Readings, ReadOptions
 
 _COLUMNS = {
     "GEM-2": re.compile(r"(ip?|qd?)[_ ]?(\d+)\s*hz", re.IGNORECASE),

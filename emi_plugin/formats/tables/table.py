@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.points import unused_name
-from ..support.arrays import Column, Floats, Integers
-from ..support.errors import InputError
-from ..support.log import counted, note, warn
-from ..support.numbers import decimal_mark, is_missing, parse_numbers, plain_numbers, to_number
-from ..support.packages import require_package
-from ..support.progress import Progress, unwatched
+from ...data.points import unused_name
+from ...support.arrays import Column, Floats, Integers
+from ...support.errors import InputError
+from ...support.log import counted, note, warn
+from ...support.numbers import decimal_mark, is_missing, parse_numbers, plain_numbers, to_number
+from ...support.packages import require_package
+from ...support.progress import Progress, unwatched
 from .layout import (
     WHITESPACE,
     Header,

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...support.arrays import Floats, is_complete
 from ...support.log import counted, note
-from ...tables.coordinates import parse_angle
-from .options import Readings
+from ..options import Readings
+from ..tables.coordinates import parse_angle
 
 # Across a longer gap between fixes, in seconds, a straight line is only a guess.
 LONGEST_GAP = 10.0

@@ -9,11 +9,11 @@ from ...data.instruments import INSTRUMENTS
 from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.log import counted, note, warn
-from ...tables.layout import Header
-from ...tables.table import Table, column_key
-from .columns import table_readings
+from ..columns import table_readings
+from ..options import Readings, ReadOptions
+from ..tables.layout import Header
+from ..tables.table import Table, column_key
 from .fixes import fill_between_fixes
-from .options import Readings, ReadOptions
 
 # A receiver pair's size (a digit, or H for half a metre), HCP or PRP, and "" or "_inph".
 Channel = tuple[str, str, str]

@@ -12,13 +12,13 @@ from ...support.errors import InputError
 from ...support.log import counted, warn
 from ...support.numbers import to_number
 from ...support.progress import Progress
-from ...tables.coordinates import read_angles
-from ...tables.table import Table
-from ...tables.times import from_hhmmss, unwrap
-from .columns import table_readings
+from ..columns import table_readings
+from ..options import Readings, ReadOptions
+from ..tables.coordinates import read_angles
+from ..tables.table import Table
+from ..tables.times import from_hhmmss, unwrap
 from .dualem import name_channels
 from .fixes import parse_fix, place_by_fixes, sentence_fields
-from .options import Readings, ReadOptions
 
 _KIND = re.compile(r"PDLM([AH\d])")
 _PARTS = (("HCP", ""), ("HCP", "_inph"), ("PRP", ""), ("PRP", "_inph"))

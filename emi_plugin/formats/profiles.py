@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.models import LayeredModels
-from ...data.points import Points, Projector
-from ...support.arrays import Floats
-from ...support.errors import InputError, require_choice
-from ...support.files import csv_text
-from ...support.log import counted, note, warn
-from ...tables.table import Table, column_key, column_unit, read_table, without_unit
+from ..data.models import LayeredModels
+from ..data.points import Points, Projector
+from ..support.arrays import Floats
+from ..support.errors import InputError, require_choice
+from ..support.files import csv_text
+from ..support.log import counted, note, warn
 from .columns import MILLISIEMENS_PER_UNIT, apply_mapping, lengths, table_readings
 from .read import place
+from .tables.table import Table, column_key, column_unit, read_table, without_unit
 
 # Marks profiles that came without positions, and can only be matched to readings by their order.
 ORDER_FIELD = "unplaced_row"

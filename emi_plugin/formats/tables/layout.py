@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..support.errors import InputError
-from ..support.numbers import is_missing
+from ...support.errors import InputError
+from ...support.numbers import is_missing
 
 WHITESPACE = " "
 # A number, date, time or coordinate, as opposed to a word.

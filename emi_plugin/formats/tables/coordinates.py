@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.errors import InputError
-from ..support.log import note
-from ..support.numbers import report_unreadable
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.log import note
+from ...support.numbers import report_unreadable
 from .table import Table
 
 _PART = r"(\d+(?:\.\d*)?)"

@@ -7,10 +7,10 @@ from datetime import date
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.errors import InputError, require_choice
-from ..support.log import note, warn
-from ..support.numbers import Locate, is_missing, report_unreadable
+from ...support.arrays import Floats
+from ...support.errors import InputError, require_choice
+from ...support.log import note, warn
+from ...support.numbers import Locate, is_missing, report_unreadable
 
 DAY = 86_400.0
 DATE_ORDERS = ("auto", "day first", "month first")

@@ -16,13 +16,13 @@ import pyproj
 import rasterio
 import rasterio.windows
 
-from .data.grid import NO_DATA, Grid, sample_raster
-from .data.points import Points
-from .data.polygon import Polygon
-from .spatial.projection import into, project
-from .support.arrays import Floats
-from .support.errors import InputError
-from .support.files import Staging
+from ..data.grid import NO_DATA, Grid, sample_raster
+from ..data.points import Points
+from ..data.polygon import Polygon
+from ..spatial.projection import into, project
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.files import Staging
 
 
 def to_metric(points: Points, target: str | None = None) -> Points:

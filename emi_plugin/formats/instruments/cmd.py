@@ -11,10 +11,10 @@ from ...data.survey import Survey
 from ...physics.maxwell import MaxwellModel
 from ...support.errors import InputError, require_choice
 from ...support.log import note, warn
-from ...tables.table import Table, column_key
-from .columns import table_readings
+from ..columns import table_readings
+from ..options import Readings, ReadOptions
+from ..tables.table import Table, column_key
 from .fixes import fill_between_fixes
-from .options import Readings, ReadOptions
 
 CALIBRATIONS = ("none", "F-0m", "F-1m")
 _SUFFIXES = {"cond": "", "inph": "_inph", "error": "_err"}

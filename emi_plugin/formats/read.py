@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.instruments import Instrument, find_instrument
-from ...data.points import Points, Projector
-from ...data.survey import TIME_FIELD, Survey
-from ...spatial.projection import GEOGRAPHIC, require_metres
-from ...support.errors import InputError, require_choice
-from ...support.log import counted, note, warn
-from ...support.progress import Progress, part, unwatched
-from ...tables.table import (
+from ..data.instruments import Instrument, find_instrument
+from ..data.points import Points, Projector
+from ..data.survey import TIME_FIELD, Survey
+from ..spatial.projection import GEOGRAPHIC, require_metres
+from ..support.errors import InputError, require_choice
+from ..support.log import counted, note, warn
+from ..support.progress import Progress, part, unwatched
+from .columns import METRES_PER_UNIT, apply_mapping, lengths, table_readings
+from .instruments import cmd, dualem, dualem_log, geonics, multifrequency, named_channels
+from .options import Readings, ReadOptions
+from .tables.table import (
     Table,
     column_unit,
     is_workbook,
@@ -22,10 +25,7 @@ from ...tables.table import (
     table_from_workbook,
     without_unit,
 )
-from ...tables.text import decode_lines, read_bytes
-from . import cmd, dualem, dualem_log, geonics, multifrequency, named_channels
-from .columns import METRES_PER_UNIT, apply_mapping, lengths, table_readings
-from .options import Readings, ReadOptions
+from .tables.text import decode_lines, read_bytes
 
 _TABLE_READERS = (
     (dualem_log.recognises, dualem_log.read),
@@ -187,7 +187,7 @@ def place(
         return points
     if projector is None:
         # Imported only here, because geopandas must never load inside QGIS.
-        from ...geodata import to_metric
+        from .geodata import to_metric
 
         projector = to_metric
     if readings.geographic:
