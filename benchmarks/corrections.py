@@ -4,7 +4,7 @@ import numpy as np
 from common import boxford, read, row
 
 import emi_plugin as emi
-from emi_plugin.survey.positions import estimate_lag
+from emi_plugin.corrections.positions import estimate_lag
 from emi_plugin.synthetic import SyntheticSite
 from support.faults import drifting, lagged
 

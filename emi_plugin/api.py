@@ -2,6 +2,12 @@
 
 # ruff: noqa: F401
 
+from .corrections.calibration import Calibration, fit_calibration
+from .corrections.cleaning import clean_survey
+from .corrections.colocation import colocate
+from .corrections.crossovers import crossover_errors
+from .corrections.drift import correct_drift
+from .corrections.positions import correct_positions
 from .data.coil import Coil
 from .data.grid import Grid
 from .data.instruments import INSTRUMENTS, Instrument
@@ -40,10 +46,4 @@ from .report.section import draw_section
 from .report.thickness_report import thickness_report
 from .spatial.gridding import depth_slices, grid_points
 from .support.errors import Cancelled, InputError
-from .survey.calibration import Calibration, fit_calibration
-from .survey.cleaning import clean_survey
-from .survey.colocation import colocate
-from .survey.crossovers import crossover_errors
-from .survey.drift import correct_drift
-from .survey.positions import correct_positions
 from .synthetic import write_example

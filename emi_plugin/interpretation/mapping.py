@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..corrections.preparation import prepare
 from ..data.grid import Grid
 from ..data.points import Points
 from ..data.polygon import Polygon
@@ -14,7 +15,6 @@ from ..support.arrays import Column, Floats
 from ..support.errors import InputError, require_positive
 from ..support.log import Message, counted, listening, warn
 from ..support.progress import Progress, part, step, unwatched
-from ..survey.preparation import prepare
 from .layer_conductivity import layer_conductivities
 from .regression import LearningCurve, learning_curve
 from .thickness import Thickness, estimate_thickness

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..corrections.colocation import fill_from_neighbours, readings_at, search_radius
 from ..data.points import Points
 from ..data.survey import Survey
 from ..spatial.weighting import inverse_distance
@@ -13,7 +14,6 @@ from ..support.arrays import Booleans, Floats, Integers, has_values, ratio, scat
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from ..survey.colocation import fill_from_neighbours, readings_at, search_radius
 from .evidence import Evidence, Scaling, with_usable_channels
 from .methods import METHODS, Combined, Estimate, Training, applicable, fit_method
 from .probes import depth_field, marked_minimum, with_depths, within_reach

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..corrections.calibration import Calibration
+from ..corrections.crossovers import CrossoverErrors
 from ..data.survey import Survey
 from ..spatial.track import Track
 from ..support.arrays import evenly_chosen
-from ..survey.calibration import Calibration
-from ..survey.crossovers import CrossoverErrors
 from .figures import MAIN, MOST_POINTS, MUTED, SECOND, as_map, panels, usual_range
 
 _MOST_CHANNELS = 12

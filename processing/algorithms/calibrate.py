@@ -80,10 +80,10 @@ class Calibrate(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.corrections.calibration import Calibration, fit_calibration
         from ...emi_plugin.formats.profiles import read_profiles
         from ...emi_plugin.report.survey_figures import calibration_figure
         from ...emi_plugin.support.errors import InputError
-        from ...emi_plugin.survey.calibration import Calibration, fit_calibration
 
         if sum(map(job.has, ("PROFILES", "PROFILE_LAYER", "CALIBRATION"))) != 1:
             raise InputError("Give one of: an ERT section, a profile layer, a saved calibration.")

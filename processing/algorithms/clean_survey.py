@@ -79,8 +79,8 @@ class CleanSurvey(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.corrections.cleaning import clean_survey
         from ...emi_plugin.report.survey_figures import before_and_after
-        from ...emi_plugin.survey.cleaning import clean_survey
 
         survey = job.survey()
         cleaned = clean_survey(

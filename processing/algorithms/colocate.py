@@ -48,7 +48,7 @@ class Colocate(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.survey.colocation import colocate
+        from ...emi_plugin.corrections.colocation import colocate
 
         survey = colocate(
             job.surveys(),

@@ -39,8 +39,8 @@ class CorrectDrift(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.corrections.drift import correct_drift
         from ...emi_plugin.report.survey_figures import before_and_after
-        from ...emi_plugin.survey.drift import correct_drift
 
         survey = job.survey()
         result = correct_drift(

@@ -78,9 +78,9 @@ class CorrectPositions(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.corrections.positions import correct_positions
         from ...emi_plugin.report.survey_figures import before_and_after
         from ...emi_plugin.support.errors import InputError
-        from ...emi_plugin.survey.positions import correct_positions
 
         survey, control = job.survey(), None
         if job.has("LOGGED_POINTS") != job.has("TRUE_POINTS"):

@@ -51,8 +51,8 @@ class CrossoverErrors(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.corrections.crossovers import crossover_errors
         from ...emi_plugin.report.survey_figures import crossover_figure
-        from ...emi_plugin.survey.crossovers import crossover_errors
 
         result = crossover_errors(
             job.survey(), progress=job.progress, **job.options("RADIUS", "LEAST_ANGLE")

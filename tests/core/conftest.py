@@ -1,8 +1,8 @@
 import pytest
 
+from emi_plugin.corrections.colocation import fill_from_neighbours
 from emi_plugin.data.survey import merge
 from emi_plugin.support.log import listening
-from emi_plugin.survey.colocation import fill_from_neighbours
 from emi_plugin.synthetic import SyntheticSite
 
 

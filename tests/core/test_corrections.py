@@ -6,8 +6,8 @@ import pytest
 from sklearn.decomposition import PCA
 
 import emi_plugin as emi
-from emi_plugin.survey.positions import estimate_lag
-from emi_plugin.survey.preparation import prepare
+from emi_plugin.corrections.positions import estimate_lag
+from emi_plugin.corrections.preparation import prepare
 from emi_plugin.synthetic import SyntheticSite
 from support import real
 from support.faults import drifting, lagged

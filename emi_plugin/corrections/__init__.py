@@ -1,0 +1,1 @@
+"""From readings as logged to readings that can be interpreted."""

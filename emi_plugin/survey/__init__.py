@@ -1,1 +1,0 @@
-"""Surveys: their coils, files, errors and corrections."""
