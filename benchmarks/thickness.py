@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 import emi_plugin as emi
 from emi_plugin.corrections.colocation import fill_from_neighbours
 from emi_plugin.interpretation.scores import nmad
-from emi_plugin.interpretation.thickness import estimate_thickness
+from emi_plugin.mapping.thickness import estimate_thickness
 from emi_plugin.synthetic import SyntheticSite
 
 KINDS = {

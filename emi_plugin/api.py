@@ -19,19 +19,19 @@ from .formats.profiles import emagpy_csv, read_profiles
 from .formats.read import read_points, read_survey
 from .interpretation.boundaries import detect_boundary
 from .interpretation.correlation import correlate
-from .interpretation.mapping import map_thickness
 from .interpretation.petrophysics import (
     mean_conductivities,
     saturated_porosity,
     water_and_ice,
     water_conductivity,
 )
-from .interpretation.planning import plan_probes
 from .interpretation.regression import regress
 from .inversion.ensemble import invert_ensemble
 from .inversion.model_grid import ModelGrid
 from .inversion.sharp import invert_sharp
 from .inversion.smooth import invert_smooth
+from .mapping.planning import plan_probes
+from .mapping.thickness_map import map_thickness
 from .permafrost.calibration import calibrate_thermal
 from .permafrost.experiment import Experiment
 from .permafrost.ground import simulate_ground

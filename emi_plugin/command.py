@@ -16,8 +16,8 @@ from .formats import geodata
 from .formats.columns import parse_mapping
 from .formats.instruments.cmd import CALIBRATIONS
 from .formats.read import read_points, read_survey
-from .interpretation.mapping import ThicknessMap, map_thickness
-from .interpretation.methods import METHODS
+from .mapping.methods import METHODS
+from .mapping.thickness_map import ThicknessMap, map_thickness
 from .report.thickness_report import thickness_report
 from .support.errors import InputError
 from .support.files import Staging, csv_text

@@ -91,6 +91,20 @@ def clean_survey(
     return replace(survey, eca=eca * factor, error=survey.error * factor).take(keep)
 
 
+def with_usable_channels(survey: Survey) -> Survey:
+    """Without channels that hardly exist, such as those of a moment in the other dipole mode."""
+    counts = np.isfinite(survey.eca).sum(axis=0)
+    if not counts.any():
+        raise InputError(f"{survey.name} has no ECa readings.")
+    usable = counts >= 0.02 * counts.max()
+    for index in np.flatnonzero(~usable):
+        warn(
+            f"Left out {survey.coils[index].name}, which has only "
+            f"{counted(counts[index], 'reading')}."
+        )
+    return survey.only([coil.name for coil, use in zip(survey.coils, usable, strict=True) if use])
+
+
 def replace_spikes(track: Track, eca: Floats, share: float, above_noise: float = 0.0) -> Floats:
     """Interpolate over lone peaks and troughs; steps and steady slopes are left alone.
 

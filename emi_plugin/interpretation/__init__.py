@@ -1,1 +1,1 @@
-"""From readings and models to thickness and other properties."""
+"""Boundaries, regression, correlation and petrophysics."""

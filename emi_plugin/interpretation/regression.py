@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..corrections.cleaning import with_usable_channels
 from ..corrections.colocation import fill_from_neighbours, readings_at, search_radius
 from ..data.points import Points
 from ..data.survey import Survey
@@ -14,7 +15,6 @@ from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from .evidence import with_usable_channels
 from .probes import with_values, within_reach
 from .scores import least_divisor, scores
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ..data.grid import Grid
 from ..interpretation.correlation import Correlation
-from ..interpretation.mapping import ThicknessMap
 from ..interpretation.regression import LearningCurve
+from ..mapping.thickness_map import ThicknessMap
 from ..support.arrays import Floats, evenly_chosen
 from .figures import (
     MAIN,

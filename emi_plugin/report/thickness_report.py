@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..interpretation.mapping import ThicknessMap
-from ..interpretation.methods import METHODS
-from ..interpretation.validation import Validation
+from ..mapping.methods import METHODS
+from ..mapping.thickness_map import ThicknessMap
+from ..mapping.validation import Validation
 from ..spatial.projection import label
 from ..support.arrays import finite_median, ratio
 from .interpretation_figures import fit_figure, supporting_maps, thickness_figure

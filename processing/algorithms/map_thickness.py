@@ -134,7 +134,7 @@ class MapThickness(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.interpretation.mapping import map_thickness
+        from ...emi_plugin.mapping.thickness_map import map_thickness
         from ...emi_plugin.report.thickness_report import thickness_report
         from ...emi_plugin.support.errors import InputError
 

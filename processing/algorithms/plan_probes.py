@@ -37,7 +37,7 @@ class PlanProbes(Algorithm):
 
     def run_job(self, job: "Job") -> None:
         from ...emi_plugin.data.survey import merge
-        from ...emi_plugin.interpretation.planning import plan_probes
+        from ...emi_plugin.mapping.planning import plan_probes
         from ...emi_plugin.spatial.projection import GEOGRAPHIC
 
         points = plan_probes(

@@ -5,9 +5,9 @@ import pytest
 from sklearn.gaussian_process.kernels import Matern
 
 import emi_plugin as emi
-from emi_plugin.interpretation.gaussian_process import Inputs, _Member, _Pairs
 from emi_plugin.interpretation.scores import nmad
-from emi_plugin.interpretation.thickness import estimate_thickness
+from emi_plugin.mapping.gaussian_process import Inputs, _Member, _Pairs
+from emi_plugin.mapping.thickness import estimate_thickness
 from emi_plugin.synthetic import SyntheticSite
 from support import real
 

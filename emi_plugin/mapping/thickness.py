@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..corrections.cleaning import with_usable_channels
 from ..corrections.colocation import fill_from_neighbours, readings_at, search_radius
 from ..data.points import Points
 from ..data.survey import Survey
+from ..interpretation.probes import depth_field, marked_minimum, with_depths, within_reach
 from ..spatial.weighting import inverse_distance
 from ..support.arrays import Booleans, Floats, Integers, has_values, ratio, scatter
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from .evidence import Evidence, Scaling, with_usable_channels
+from .evidence import Evidence, Scaling
 from .methods import METHODS, Combined, Estimate, Training, applicable, fit_method
-from .probes import depth_field, marked_minimum, with_depths, within_reach
 from .unprobed import estimate_unprobed
 from .validation import Validation, validate
 

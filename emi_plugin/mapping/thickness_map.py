@@ -10,13 +10,13 @@ from ..data.grid import Grid
 from ..data.points import Points
 from ..data.polygon import Polygon
 from ..data.survey import Survey, merge
+from ..interpretation.regression import LearningCurve, learning_curve
 from ..spatial.gridding import grid_points
 from ..support.arrays import Column, Floats
 from ..support.errors import InputError, require_positive
 from ..support.log import Message, counted, listening, warn
 from ..support.progress import Progress, part, step, unwatched
 from .layer_conductivity import layer_conductivities
-from .regression import LearningCurve, learning_curve
 from .thickness import Thickness, estimate_thickness
 from .volume import carbon_density, volumes
 

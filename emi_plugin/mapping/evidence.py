@@ -11,8 +11,7 @@ from ..inversion.observations import Observations
 from ..inversion.sharp import invert_sharp
 from ..inversion.smooth import DEPTHS, invert_smooth
 from ..support.arrays import Floats, evenly_chosen
-from ..support.errors import InputError
-from ..support.log import counted, silenced, warn
+from ..support.log import silenced
 from ..support.progress import Progress, unwatched
 
 
@@ -90,17 +89,3 @@ class Evidence:
     def sharp(self) -> LayeredModels:
         with silenced():
             return invert_sharp(self.survey, acceptance=1e-6, progress=self.progress)
-
-
-def with_usable_channels(survey: Survey) -> Survey:
-    """Without channels that hardly exist, such as those of a moment in the other dipole mode."""
-    counts = np.isfinite(survey.eca).sum(axis=0)
-    if not counts.any():
-        raise InputError(f"{survey.name} has no ECa readings.")
-    usable = counts >= 0.02 * counts.max()
-    for index in np.flatnonzero(~usable):
-        warn(
-            f"Left out {survey.coils[index].name}, which has only "
-            f"{counted(counts[index], 'reading')}."
-        )
-    return survey.only([coil.name for coil, use in zip(survey.coils, usable, strict=True) if use])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..corrections.cleaning import with_usable_channels
 from ..corrections.colocation import fill_from_neighbours, readings_at, search_radius
 from ..data.points import Points
 from ..data.polygon import Polygon, inside
@@ -14,7 +15,7 @@ from ..support.arrays import Booleans, Floats, Integers, has_values
 from ..support.errors import InputError
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, part, unwatched
-from .evidence import Scaling, with_usable_channels
+from .evidence import Scaling
 
 _CANDIDATES = 1500
 _MOST_PLANNED = 500

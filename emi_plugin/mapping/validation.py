@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from ..interpretation.scores import scores
 from ..support.arrays import Floats, Integers
 from ..support.progress import Progress, part, step
 from .methods import Estimate, Training, applicable, fit_method
-from .scores import scores
 
 _RANDOM_FOLDS, _BLOCKS = 10, 4
 # The chance of passing over the combined method by luck, all rivals taken together.

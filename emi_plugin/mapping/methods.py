@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from ..interpretation.boundaries import fit_level, iso_depth, mostly_falls, steepest_depth
+from ..interpretation.regression import least_squares
 from ..support.arrays import Booleans, Floats, Integers
 from ..support.progress import Progress, unwatched
-from .boundaries import fit_level, iso_depth, mostly_falls, steepest_depth
 from .evidence import Evidence
 from .gaussian_process import GaussianProcess, Inputs
 from .probed_layers import ProbedLayers
-from .regression import least_squares
 
 METHODS = {
     "combined": "Readings, physics and position combined",

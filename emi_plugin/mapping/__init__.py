@@ -1,0 +1,1 @@
+"""The main job: from readings and probes to maps with intervals."""
