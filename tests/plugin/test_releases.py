@@ -40,8 +40,9 @@ def test_stored_layers_and_calibration(release, run):
     simulated = run("forwardmodel", INPUT=release / "models.gpkg", COILS="VCP2.82f10000h1")
     assert np.nanmax(np.abs(column(simulated["OUTPUT"], "VCP2.82f10000h1") / measured - 1)) < 0.05
     calibrated = run("calibrate", INPUT=survey, CALIBRATION=release / "calibration.json")
+    line = recorded(release, "calibration")["channels"]["VCP2.82f10000h1"]
     np.testing.assert_allclose(
-        column(calibrated["OUTPUT"], "VCP2.82f10000h1"), 1.25 * measured + 2, rtol=0.1
+        column(calibrated["OUTPUT"], "VCP2.82f10000h1"), line["slope"] * measured + line["offset"]
     )
 
 
