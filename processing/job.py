@@ -16,7 +16,7 @@ from ..emi_plugin.support.arrays import Floats
 from ..emi_plugin.support.errors import Cancelled, InputError
 from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.log import Message, listening
-from ..emi_plugin.support.progress import part
+from ..emi_plugin.support.progress import stages
 from . import layers, rasters
 from .outputs import Outputs
 from .values import Values
@@ -35,13 +35,14 @@ class Job(Values):
         self._first: Points | None = None
         self.transform = partial(layers.transform, context)
         self.messages: list[Message] = []
-        self.progress = part(self._report, 0.05, 0.85)
+        self._stage = stages(self._report, read=5, work=80, write=15)
+        self.progress = self._stage["work"]
 
     def run(self) -> dict[str, Any]:
         with listening(self._log, alone=True), Staging() as staging:
             self.outputs = Outputs(self._algorithm, self._parameters, self._context, staging)
             self._algorithm.run_job(self)
-            self.outputs.write(part(self._report, 0.85, 1))
+            self.outputs.write(self._stage["write"])
         self.outputs.present()
         return self.outputs.results
 
@@ -72,7 +73,7 @@ class Job(Values):
     def points(self, name: str, *, own_crs: bool = False) -> Points:
         """With `own_crs` the layer need not share the work's CRS, only be metric."""
         source = self._source(name)
-        points = layers.read_points(source, source.sourceName(), part(self._report, 0, 0.05))
+        points = layers.read_points(source, source.sourceName(), self._stage["read"])
         return project(points, None, self.transform) if own_crs else self.project(points)
 
     def optional_points(self, name: str) -> Points | None:
@@ -88,7 +89,7 @@ class Job(Values):
         passes = []
         for layer in self._as("LayerList", "INPUT"):
             selected = self["SELECTED"] and layer.selectedFeatureCount() > 0
-            points = layers.read_points(layer, layer.name(), part(self._report, 0, 0.05), selected)
+            points = layers.read_points(layer, layer.name(), self._stage["read"], selected)
             passes.append(self.project(points))
         if not passes:
             raise InputError("Choose at least one survey layer.")

@@ -135,12 +135,12 @@ def fit_calibration(
         close = (distance < 0.99 * bin_width)[:, :, None]
         simulated = (simulated[nearest] * close).sum(axis=1) / close.sum(axis=1)
     bins = group_means(cell_groups(xy, bin_width * (1 - 1e-9))[1], np.hstack([xy, simulated]))
-    reach = max(bin_width, min(line_gap(survey.points.xy) / 2, 2.5))
+    radius = max(bin_width, min(line_gap(survey.points.xy) / 2, 2.5))
     gap, owner = KDTree(bins[:, :2]).query(survey.points.xy)
-    near = gap <= reach
+    near = gap <= radius
     if len(np.unique(owner[near])) < _FEWEST:
         raise InputError(
-            f"Under {_FEWEST} profiles of {profiles.points.name} have readings within {reach:g} m; "
+            f"Under {_FEWEST} profiles of {profiles.points.name} have readings within {radius:g} m; "
             f"the nearest is {gap.min():,.1f} m away. Check the CRS, or give the ERT line."
         )
     measured = group_means(owner[near], survey.eca[near])

@@ -15,7 +15,7 @@ from ..spatial.weighting import inverse_distance
 from ..support.arrays import Floats, has_values
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, step, unwatched
+from ..support.progress import Progress, heartbeat, step, unwatched
 
 
 def colocate(
@@ -41,7 +41,7 @@ def colocate(
     survey = merge(surveys)
     if grid_spacing:
         grid = Grid.covering(survey.points.xy, grid_spacing, 0, survey.points.crs)
-        cells = cells_near(grid, survey.points.xy, radius, part(progress, 0, 0))
+        cells = cells_near(grid, survey.points.xy, radius, heartbeat(progress))
         x, y = grid.centres(cells).T
         targets = Points(x, y, {}, survey.points.crs, "the grid")
     elif targets is None:

@@ -15,7 +15,7 @@ from ..support.arrays import Column, Floats, finite_median, ratio
 from ..support.blocks import slices
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 
 FEWEST_CROSSINGS = 3
 # No instrument resolves less than this, in mS/m.
@@ -107,11 +107,12 @@ def crossover_errors(
 ) -> CrossoverErrors:
     """Errors from the scatter of the readings within `radius` m of each crossing (McLachlan)."""
     require_positive("The radius", radius)
+    stage = stages(progress, crossings=1, scatter=1)
     track = Track.of(survey)
-    progress(0.1)
+    stage["crossings"](0)
     crossings = find_crossings(track, least_angle, radius)
     require_crossings(crossings, survey.name, FEWEST_CROSSINGS, "invert with relative weighting")
-    mean, spread = _scatter(survey, crossings.xy, radius, part(progress, 0.5, 0.95))
+    mean, spread = _scatter(survey, crossings.xy, radius, stage["scatter"])
     difference = differences(track, crossings, survey.eca)
     fields: dict[str, Column] = dict(
         zip(("time_first", "time_second"), crossing_times(track, crossings).T, strict=True)

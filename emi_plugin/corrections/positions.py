@@ -12,7 +12,7 @@ from ..spatial.track import Track
 from ..support.arrays import Floats, evenly_chosen, finite_mean, root_mean_square
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, find_crossings
 
@@ -49,7 +49,7 @@ def correct_positions(
     require_choice("The transform", transform, ("shift", "affine"))
     if isinstance(lag, str):
         require_choice("The lag", lag, ("estimate",))
-        lag, _ = estimate_lag(survey, part(progress, 0, 0.9))
+        lag, _ = estimate_lag(survey, progress)
     track = Track.of(survey)
     xy, crs = track.xy, survey.points.crs
     if lag:

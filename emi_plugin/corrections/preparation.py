@@ -8,7 +8,7 @@ from ..data.survey import Survey
 from ..spatial.track import Track
 from ..support.errors import InputError
 from ..support.log import counted, note, silenced
-from ..support.progress import Progress, part
+from ..support.progress import Progress, stages
 from .cleaning import replace_spikes
 from .crossovers import FEWEST_CROSSINGS, crossover_errors, find_crossings
 from .drift import correct_drift
@@ -24,23 +24,24 @@ _SPIKE_SHARE, _SPIKE_ABOVE_NOISE = 0.05, 6.0
 def prepare(survey: Survey, progress: Progress) -> Survey:
     """Spikes, time lag, drift and errors of one pass. No reading is removed."""
     note(f"{survey.name}: {counted(len(survey), 'reading')}.")
+    stage = stages(progress, lag=4, crossings=1, drift=4, errors=1)
     track = Track.of(survey)
     if track.timed:
         eca = replace_spikes(track, survey.eca, _SPIKE_SHARE, _SPIKE_ABOVE_NOISE)
-        survey = _without_lag(replace(survey, eca=eca), part(progress, 0, 0.4))
+        survey = _without_lag(replace(survey, eca=eca), stage["lag"])
     else:
         note("It has no times, so spikes, lag and drift were not looked for.")
-    progress(0.4)
+    stage["crossings"](0)
     crossings = len(find_crossings(Track.of(survey)).xy)
-    progress(0.5)
+    stage["crossings"](1)
     if crossings < FEWEST_CROSSINGS:
         note("It has too few crossings to show its drift or its errors.")
         return survey
     if track.timed and crossings >= _ENOUGH_CROSSINGS:
-        survey = _without_drift(survey, part(progress, 0.5, 0.9))
+        survey = _without_drift(survey, stage["drift"])
     if np.isfinite(survey.error).all():
         return survey
-    estimated = crossover_errors(survey, progress=part(progress, 0.9, 1)).survey
+    estimated = crossover_errors(survey, progress=stage["errors"]).survey
     return replace(survey, error=np.where(np.isnan(survey.error), estimated.error, survey.error))
 
 

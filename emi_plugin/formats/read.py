@@ -12,7 +12,7 @@ from ..data.survey import TIME_FIELD, Survey
 from ..spatial.projection import GEOGRAPHIC, require_metres
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .columns import METRES_PER_UNIT, apply_mapping, lengths, table_readings
 from .instruments import cmd, dualem, dualem_log, geonics, multifrequency, named_channels
 from .options import Readings, ReadOptions
@@ -76,7 +76,7 @@ def read_survey(
     options = ReadOptions(
         path.name, known, orientation, height, frequency, calibration, source_crs, columns or {}
     )
-    readings = _read(read_bytes(path), options, sheet, encoding, part(progress, 0, 0.9))
+    readings = _read(read_bytes(path), options, sheet, encoding, progress)
     points = place(readings, path.name, source_crs, target_crs, projector)
     survey = Survey.from_points(
         points, height=height, frequency=frequency, instrument=readings.instrument
@@ -140,9 +140,10 @@ def _read(
         return dualem_log.read_stream(lines, options, progress)
     lines, options = multifrequency.split_profiler_header(lines, options)
     header = dualem.native_header(lines)
-    table = table_from_lines(lines, options.name, part(progress, 0, 0.5), header=header)
+    stage = stages(progress, split=1, parse=1)
+    table = table_from_lines(lines, options.name, stage["split"], header=header)
     del lines, content
-    return _read_table(replace(table, progress=part(progress, 0.5, 1)), options)
+    return _read_table(replace(table, progress=stage["parse"]), options)
 
 
 def _read_table(table: Table, options: ReadOptions) -> Readings:

@@ -9,8 +9,8 @@ from ..spatial.weighting import inverse_distance
 from ..support.arrays import Floats, evenly_chosen
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
-from .probes import depth_field, with_depths, within_reach
+from ..support.progress import Progress, unwatched
+from .probes import depth_field, with_depths, with_readings_nearby
 from .scores import scores
 
 DIRECTIONS = ("auto", "falling", "rising")
@@ -122,10 +122,8 @@ def _fit_to_probes(
     probes, models = with_depths(probes, field), models.take(models.complete)
     radius = max(5.0, line_gap(models.points.xy))
     values = np.hstack([models.conductivity, models.depth])
-    values = inverse_distance(
-        models.points.xy, values, probes.xy, radius, progress=part(progress, 0, 0.5)
-    )
-    reached = within_reach(probes, models.points, np.isfinite(values[:, 0]), radius)
+    values = inverse_distance(models.points.xy, values, probes.xy, radius, progress=progress)
+    reached = with_readings_nearby(probes, models.points, np.isfinite(values[:, 0]), radius)
     probes = probes.take(reached)
     there = LayeredModels(probes, *np.hsplit(values[reached], [models.layers]))
     level = fit_level(there, probes.numbers(field), falling, inverse)

@@ -13,7 +13,7 @@ from ..support.arrays import Column, Floats, has_values
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, unwatched
-from .probes import within_reach
+from .probes import with_readings_nearby
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ def correlate(
         raise InputError(f"Choose at least one field of {observations.name} to correlate with.")
     values = np.column_stack([points.numbers(name) for name in names])
     values = inverse_distance(points.xy, values, observations.xy, radius, progress=progress)
-    reached = within_reach(observations, points, has_values(values), radius)
+    reached = with_readings_nearby(observations, points, has_values(values), radius)
     values, observations = values[reached], observations.take(reached)
     observed = {n: observations.numbers(n) for n in observed_fields if n not in logarithmic}
     for name in logarithmic:

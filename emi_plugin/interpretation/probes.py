@@ -45,7 +45,7 @@ def with_depths(probes: Points, field: str) -> Points:
     return probes.take(depth >= 0)
 
 
-def within_reach(
+def with_readings_nearby(
     observations: Points, others: Points, reached: Booleans, radius: float
 ) -> Booleans:
     """Count in the log those not `reached`, and say why if none is."""

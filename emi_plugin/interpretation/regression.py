@@ -14,8 +14,8 @@ from ..support.arrays import Column, Floats, Integers, is_complete
 from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
-from .probes import with_values, within_reach
+from ..support.progress import Progress, stages, unwatched
+from .probes import with_readings_nearby, with_values
 from .scores import least_divisor, scores
 
 # McLachlan's.
@@ -73,12 +73,13 @@ def regress(
     `draws` are those of the learning curve.
     """
     require_positive("The radius", radius)
+    stage = stages(progress, pair=1, fill=2, curve=7)
     original, survey = survey, with_usable_channels(survey)
     radius = radius or search_radius(survey)
     observations = with_values(observations, field)
-    readings = readings_at(survey, observations, radius, progress=part(progress, 0, 0.1)).eca
+    readings = readings_at(survey, observations, radius, progress=stage["pair"]).eca
     channels = len(survey.coils)
-    reached = within_reach(observations, survey.points, is_complete(readings), radius)
+    reached = with_readings_nearby(observations, survey.points, is_complete(readings), radius)
     readings, measured = readings[reached], observations.numbers(field)[reached]
     if len(measured) < channels + 3:
         raise InputError(
@@ -91,7 +92,7 @@ def regress(
     target = np.log10(measured) if logarithmic else measured
     coefficients, leverage = least_squares(readings, target)
     held_out = target - (target - _predict(readings, coefficients)) / np.maximum(1 - leverage, 1e-9)
-    filled = fill_from_neighbours(survey, radius, part(progress, 0.1, 0.3))
+    filled = fill_from_neighbours(survey, radius, stage["fill"])
     predicted = _predict(filled.eca, coefficients)
     if logarithmic:
         predicted, held_out = 10 ** predicted.clip(max=300), 10 ** held_out.clip(max=300)
@@ -111,7 +112,7 @@ def regress(
         {"term": np.array(names, dtype=object), "coefficient": coefficients},
         measured,
         held_out,
-        learning_curve(readings, target, sizes, draws, part(progress, 0.3, 1)),
+        learning_curve(readings, target, sizes, draws, stage["curve"]),
     )
 
 

@@ -17,7 +17,7 @@ from ..support.arrays import Column, Floats, Integers, evenly_chosen, scatter
 from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .limits import Limit, resolve_limits
 from .model_grid import ModelGrid
 from .observations import Observations
@@ -106,6 +106,7 @@ def invert_ensemble(
     stored = TableCache.open(folder, grid, observations.channels) if cache else None
     note(f"Searching {counted(grid.size, 'model')}.")
 
+    stage = stages(progress, search=97, appraise=3)
     tally = Tally.empty(grid, len(survey), len(depths))
     # The best model where none is accepted, so that the sounding can be flagged with its misfit.
     nearest = np.zeros_like(tally.cells)
@@ -115,7 +116,7 @@ def invert_ensemble(
     solutions: list[Floats] = [np.empty((0, len(grid.axes)))]
     worst = worst_misfit / 100
     for piece, watched in search_pieces(
-        grid, observations.channels, 1, stored, executor, part(progress, 0, 0.97)
+        grid, observations.channels, 1, stored, executor, stage["search"]
     ):
         index = Index(grid, piece, tuple(ranges), _logarithm if rule == "log10" else None)
         ceiling = np.where(np.isfinite(tally.cost), -1, nearest_cost)
@@ -140,7 +141,7 @@ def invert_ensemble(
     values = grid.values(np.where(accepted[:, None] > 0, tally.cells, nearest)[exists])
     conductivity, thickness = np.hsplit(values, [grid.layers])
     engine = MaxwellModel(survey.coils)
-    response = responses(engine, conductivity, thickness, executor, part(progress, 0.97, 1))
+    response = responses(engine, conductivity, thickness, executor, stage["appraise"])
     fields = observations.fit_fields(scatter(observations.channels.pick(response), exists))
     if (rejected := exists & (accepted == 0)).any():
         fields["flag"][rejected] = "none accepted"

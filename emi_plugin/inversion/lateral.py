@@ -19,7 +19,7 @@ from ..spatial.track import Track
 from ..support.arrays import Booleans, Floats
 from ..support.blocks import in_background, map_blocks, slices
 from ..support.log import counted, note
-from ..support.progress import Progress, part
+from ..support.progress import Progress, heartbeat, part
 from .problems import OffsetProblem, SharpProblem, SmoothProblem
 from .solver import Quadratic
 
@@ -111,13 +111,13 @@ def solve_linked(
         return Quadratic(cost.sum() + (pull * parameters).sum(), gradient + pull, hessian)
 
     parameters = np.clip(start, lower, upper)
-    state, damping = evaluate(parameters, part(progress, 0, 0)), 1e-4
+    state, damping = evaluate(parameters, heartbeat(progress)), 1e-4
     for iteration in range(_ITERATIONS):
         # Most runs end within ten iterations, so the bar moves fastest at first.
         watched = part(progress, 1 - 0.8**iteration, 1 - 0.8 ** (iteration + 1))
         held = (parameters <= lower) & (state.gradient >= 0)
         held |= (parameters >= upper) & (state.gradient <= 0)
-        step = _step(state, ~held, common, links, stiffness, damping, part(watched, 0, 0))
+        step = _step(state, ~held, common, links, stiffness, damping, watched)
         moved = np.clip(parameters + step, lower, upper)
         trial = evaluate(moved, watched)
         gain = state.cost - trial.cost
@@ -142,16 +142,16 @@ def _step(
     links: Links,
     stiffness: Floats,
     damping: float,
-    heartbeat: Progress,
+    progress: Progress,
 ) -> Floats:
-    heartbeat(0)
+    progress(0)
     count, size = free.shape
     identity = np.eye(size)
     scale = np.einsum("npp->n", state.hessian) / size + 1e-12
     hessian = state.hessian + (damping * scale)[:, None, None] * identity
     inverse, ties = np.empty_like(hessian), links.diagonal()
     for rows in slices(count, 20_000):
-        heartbeat(0)
+        progress(0)
         own = hessian[rows] + ties[rows, None, None] * np.diag(stiffness)
         local = free[rows] & ~common
         inverse[rows] = np.linalg.inv(np.where(local[:, :, None] & local[:, None], own, identity))
@@ -162,7 +162,7 @@ def _step(
         return (steps * free).ravel()
 
     def multiply(flat: Floats) -> Floats:
-        heartbeat(0)
+        progress(0)
         step = flat.reshape(count, size)
         return allowed(np.einsum("npq,nq->np", hessian, step) + (links @ step) * stiffness)
 

@@ -144,9 +144,11 @@ class Observations:
 def _usable_eca(survey: Survey) -> Floats:
     """Without zero and negative readings, unless the ground is conductive enough to cause them."""
     highest = np.fmax.reduce(survey.eca, axis=1, initial=0.0)[:, None] / 1e3
-    reach = np.array([np.pi * c.frequency * MU_0 * c.spacing**2 for c in survey.coils])
+    induction = np.array([np.pi * c.frequency * MU_0 * c.spacing**2 for c in survey.coils])
     # HCP turns negative near an induction number of 1.2, which ECa itself understates.
-    plausible = (np.sqrt(reach * highest) > 0.3) & [c.orientation == "HCP" for c in survey.coils]
+    plausible = (np.sqrt(induction * highest) > 0.3) & [
+        c.orientation == "HCP" for c in survey.coils
+    ]
     impossible = (survey.eca <= 0) & ~plausible
     if impossible.any():
         count = counted(impossible.sum(), "value")

@@ -12,7 +12,7 @@ import numpy as np
 from ..physics.forward import BLOCK_SIZE
 from ..support.arrays import Floats, Integers, evenly_chosen
 from ..support.blocks import map_blocks, slices
-from ..support.progress import Progress, part, step, unwatched
+from ..support.progress import Progress, stages, step, unwatched
 from .model_grid import ModelGrid
 from .problems import SharpProblem, layer_count, split
 from .solver import Quadratic, solve
@@ -32,21 +32,22 @@ def solve_shared(
     progress: Progress,
 ) -> Floats:
     """Every sounding's parameters, within (soundings, parameters) bounds on their logarithms."""
+    stage = stages(progress, starts=3, refine=3, thicknesses=4)
     rows = evenly_chosen(len(lower), _SAMPLE)
     sample = problem.take(rows), lower[rows], upper[rows]
     rows = evenly_chosen(len(lower), _COARSE_SAMPLE)
     coarse = problem.take(rows), lower[rows], upper[rows]
     tried = [
-        refine_conductivities(*coarse, start, step(part(progress, 0, 0.3), index, _STARTS))
+        refine_conductivities(*coarse, start, step(stage["starts"], index, _STARTS))
         for index, start in enumerate(_starts(*coarse))
     ]
     start = min(tried, key=lambda result: result[1])[0]
-    shared = refine_conductivities(*sample, start, part(progress, 0.3, 0.6))[0]
+    shared = refine_conductivities(*sample, start, stage["refine"])[0]
     tasks = [
         (problem.take(rows), lower[rows], upper[rows], shared)
         for rows in slices(len(lower), BLOCK_SIZE)
     ]
-    return np.vstack(list(map_blocks(_block, tasks, executor, part(progress, 0.6, 1))))
+    return np.vstack(list(map_blocks(_block, tasks, executor, stage["thicknesses"])))
 
 
 def refine_conductivities(

@@ -14,7 +14,7 @@ from ..support.arrays import Column, Floats, scatter
 from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .bounds import sharp_bounds
 from .global_search import search_globally
 from .lateral import (
@@ -91,35 +91,39 @@ def invert_sharp(
     unknowns = np.zeros(len(survey))
     unknowns[usable] = (lower < upper).sum(axis=1)
     fields: dict[str, Column] = {}
-    main = part(progress, 0, 0.95)
+    stage = stages(progress, fit=19, appraise=1)
 
     if lateral == "shared":
         if np.ptp(lower[:, :layers], axis=0).any() or np.ptp(upper[:, :layers], axis=0).any():
             raise InputError("Shared conductivities cannot also come from a field. Choose one.")
-        found = solve_shared(problem, lower, upper, executor, main)
+        found = solve_shared(problem, lower, upper, executor, stage["fit"])
         shared = ", ".join(f"{value:.3g}" for value in np.exp(found[0, :layers]))
         note(f"The shared conductivities are {shared} mS/m.")
         unknowns[usable] = (lower < upper)[:, layers:].sum(axis=1)
     elif lateral != "none":
-        found = solve_shared(problem, lower, upper, executor, part(main, 0, 0.2))
-        links = neighbour_links(survey.take(usable), lateral, part(main, 0.2, 0.2))
+        tied = stages(stage["fit"], start=1, link=0, solve=4)
+        found = solve_shared(problem, lower, upper, executor, tied["start"])
+        links = neighbour_links(survey.take(usable), lateral, tied["link"])
         stiffness = sharp_stiffness(layers, conductivity_variation, thickness_variation)
-        watched = part(main, 0.2, 1)
-        found = solve_linked(problem, found, lower, upper, links, stiffness, executor, watched)
+        found = solve_linked(
+            problem, found, lower, upper, links, stiffness, executor, tied["solve"]
+        )
     elif method == "gaussnewton":
-        found = _refine(problem, _uniform(problem, lower, upper), lower, upper, executor, main)
+        start = _uniform(problem, lower, upper)
+        found = _refine(problem, start, lower, upper, executor, stage["fit"])
     else:
         # In-phase data and a third layer each add local minima.
         count = starts or (16 if layers == 3 else 4 if components == "quadrature" else 8)
+        alone = stages(stage["fit"], search=1, refine=1)
         candidates, fields = search_globally(
-            problem, lower, upper, count, acceptance, executor, part(main, 0, 0.5)
+            problem, lower, upper, count, acceptance, executor, alone["search"]
         )
         iterations = 0 if method == "search" else 100 * (layers - 1) ** 2
-        found = _refine(problem, candidates, lower, upper, executor, part(main, 0.5, 1), iterations)
+        found = _refine(problem, candidates, lower, upper, executor, alone["refine"], iterations)
 
     blocks = slices(len(found), BLOCK_SIZE)
     tasks = [(problem.take(rows), found[rows], lower[rows], upper[rows]) for rows in blocks]
-    appraised = map_blocks(_appraise, tasks, executor, part(progress, 0.95, 1))
+    appraised = map_blocks(_appraise, tasks, executor, stage["appraise"])
     predicted, deviation, doubtful = map(np.concatenate, zip(*appraised, strict=True))
     names = np.array(parameter_names(layers))
     fields |= {f"{name}_sd": column for name, column in zip(names, deviation.T, strict=True)}

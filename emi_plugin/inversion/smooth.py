@@ -13,7 +13,7 @@ from ..physics.sensitivity import investigated_depth
 from ..support.arrays import Floats, scatter
 from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, heartbeat, stages, unwatched
 from .lateral import neighbour_links, solve_linked
 from .observations import Observations
 from .problems import SmoothProblem
@@ -88,19 +88,23 @@ def invert_smooth(
         norm == "blocky",
         np.full(usable.sum(), np.nan if isinstance(alpha, str) else alpha),
     )
+    choosing, tying = isinstance(alpha, str), lateral != "none"
+    stage = stages(progress, alpha=5 * choosing, solve=4, tie=30 * tying, appraise=1)
     if isinstance(alpha, str):
-        chosen = choose_alpha(problem, alpha, alpha_per_sounding, executor, part(progress, 0, 0.5))
-        problem, progress = replace(problem, alpha=chosen), part(progress, 0.5, 1)
+        chosen = choose_alpha(problem, alpha, alpha_per_sounding, executor, stage["alpha"])
+        problem = replace(problem, alpha=chosen)
 
     blocks = slices(usable.sum(), max(16, BLOCK_SIZE * 11 // max(len(depths), 11)))
     problems = [problem.take(block) for block in blocks]
-    watched = part(progress, 0, 0.7 if lateral == "none" else 0.1)
-    found = np.vstack([best for best, _ in map_blocks(solve_smooth, problems, executor, watched)])
-    if lateral != "none":
+    solved = map_blocks(solve_smooth, problems, executor, stage["solve"])
+    found = np.vstack([best for best, _ in solved])
+    if tying:
         variation = conductivity_variation / 100
-        found = _link(problem, found, survey.take(usable), lateral, variation, executor, progress)
+        found = _link(
+            problem, found, survey.take(usable), lateral, variation, executor, stage["tie"]
+        )
     tasks = [(problem, found[block]) for problem, block in zip(problems, blocks, strict=True)]
-    appraisal = np.vstack(list(map_blocks(_appraise, tasks, executor, part(progress, 0.9, 1))))
+    appraisal = np.vstack(list(map_blocks(_appraise, tasks, executor, stage["appraise"])))
     fields = everything.fit_fields(scatter(appraisal[:, 1:], usable))
     fields |= {"alpha": scatter(problem.alpha, usable), "doi": scatter(appraisal[:, 0], usable)}
     bases = np.tile(np.array(depths, dtype=float), (len(survey), 1))
@@ -128,10 +132,9 @@ def _link(
         problem, observations=problem.observations.scaled(1 / noise), alpha=problem.alpha / noise**2
     )
     level = np.maximum(start.mean(axis=1), 1.0)
-    links = neighbour_links(survey, lateral, part(progress, 0.1, 0.1), level)
+    links = neighbour_links(survey, lateral, heartbeat(progress), level)
     stiffness = np.full(start.shape[1], variation**-2)
-    watched = part(progress, 0.1, 0.9)
-    return solve_linked(scaled, start, 0.0, np.inf, links, stiffness, executor, watched)
+    return solve_linked(scaled, start, 0.0, np.inf, links, stiffness, executor, progress)
 
 
 def _appraise(task: tuple[SmoothProblem, Floats]) -> Floats:

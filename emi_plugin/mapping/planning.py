@@ -14,7 +14,7 @@ from ..spatial.neighbours import spread_out
 from ..support.arrays import Booleans, Floats, Integers, has_values
 from ..support.errors import InputError
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .evidence import Scaling
 
 _CANDIDATES = 1500
@@ -38,9 +38,10 @@ def plan_probes(
     """
     if not 0 < count <= _MOST_PLANNED:
         raise InputError(f"Plan 1 to {_MOST_PLANNED} probes, not {count}.")
+    stage = stages(progress, fill=4, existing=1, choose=5)
     survey = with_usable_channels(survey)
     radius = search_radius(survey)
-    filled = fill_from_neighbours(survey, radius, part(progress, 0, 0.4))
+    filled = fill_from_neighbours(survey, radius, stage["fill"])
     filled = filled.take(has_values(filled.eca))
     if mask:
         filled = filled.take(inside(mask, filled.points.xy))
@@ -51,7 +52,7 @@ def plan_probes(
     candidates = filled.take(distinct[spread_out(filled.points.xy[distinct], _CANDIDATES)])
     xy, eca = candidates.points.xy, candidates.eca
     if existing is not None:
-        there = readings_at(survey, existing, radius, progress=part(progress, 0.4, 0.5))
+        there = readings_at(survey, existing, radius, progress=stage["existing"])
         near = np.flatnonzero(has_values(there.eca))
         if len(near) < len(there):
             warn(
@@ -61,7 +62,7 @@ def plan_probes(
         near = near[spread_out(there.points.xy[near], _CANDIDATES)] if len(near) else near
         xy, eca = np.vstack([xy, there.points.xy[near]]), np.vstack([eca, there.eca[near]])
     covariance = _prior(xy, Scaling.of(filled.eca).apply(eca), len(candidates))
-    chosen = candidates.take(_choose(covariance, len(candidates), count, part(progress, 0.5, 1)))
+    chosen = candidates.take(_choose(covariance, len(candidates), count, stage["choose"]))
     route = _route(chosen.points.xy)
     names = np.array(
         [f"P{number:0{len(str(count))}}" for number in range(1, count + 1)], dtype=object

@@ -10,7 +10,7 @@ from ..corrections.cleaning import with_usable_channels
 from ..corrections.colocation import fill_from_neighbours, readings_at, search_radius
 from ..data.points import Points
 from ..data.survey import Survey
-from ..interpretation.probes import depth_field, marked_minimum, with_depths, within_reach
+from ..interpretation.probes import depth_field, marked_minimum, with_depths, with_readings_nearby
 from ..spatial.weighting import inverse_distance
 from ..support.arrays import Booleans, Floats, Integers, has_values, ratio, scatter
 from ..support.errors import InputError, require_choice
@@ -138,7 +138,7 @@ def _training(
     field = depth_field(probes, field)
     probes = with_depths(probes, field)
     there = readings_at(survey, probes, radius, progress=progress)
-    there = there.take(within_reach(probes, survey.points, has_values(there.eca), radius))
+    there = there.take(with_readings_nearby(probes, survey.points, has_values(there.eca), radius))
     minimum = marked_minimum(there.points, minimum_field)
     if len(there) > MOST_PROBES:
         raise InputError(

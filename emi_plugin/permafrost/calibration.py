@@ -9,7 +9,7 @@ from ..inversion.solver import Quadratic, solve
 from ..support.arrays import Column, Floats, Integers, evenly_spread, root_mean_square
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .experiment import Experiment
 from .series import Series
 from .soil import FITTABLE, Soil
@@ -122,14 +122,15 @@ def calibrate_thermal(
     else:
         shares = evenly_spread(starts - 1, len(names))
         start[1:] = lower + (upper - lower) * (0.15 + 0.7 * shares)
+    stage = stages(progress, fit=90, appraise=5, score=2, validate=3)
     done = [0.0]
 
     def iterated(fraction: float) -> None:
-        done[0] = 0.9 * (1 - (1 - fraction) ** 2)
+        done[0] = 1 - (1 - fraction) ** 2
 
     def objective(parameters: Floats, rows: Integers) -> Quadratic:
         soils = [_with(bases[row], names, own) for row, own in zip(rows, parameters, strict=True)]
-        return Quadratic.of(*_linearise(experiment, soils, names, lambda _: progress(done[0])))
+        return Quadratic.of(*_linearise(experiment, soils, names, lambda _: stage["fit"](done[0])))
 
     found, state = solve(
         objective,
@@ -144,8 +145,7 @@ def calibrate_thermal(
     runs = [_with(base, names, own) for base, own in zip(bases, found, strict=True)]
     best = int(np.argmin(state.cost))
     residual, jacobian = (
-        array[0]
-        for array in _linearise(experiment, [runs[best]], relevant, part(progress, 0.9, 0.95))
+        array[0] for array in _linearise(experiment, [runs[best]], relevant, stage["appraise"])
     )
     covariance = _covariance(
         experiment, residual, jacobian[:, [relevant.index(name) for name in names]]
@@ -171,8 +171,8 @@ def calibrate_thermal(
             )
         ),
         covariance / np.outer(deviation, deviation),
-        evaluate(experiment, runs[best], part(progress, 0.95, 0.97)),
-        evaluate(validation, runs[best], part(progress, 0.97, 1)) if validation else None,
+        evaluate(experiment, runs[best], stage["score"]),
+        evaluate(validation, runs[best], stage["validate"]) if validation else None,
     )
     values = ", ".join(f"{name} {getattr(result.soil, name):.4g}" for name in names)
     note(f"The best of {counted(starts, 'start')}: {values}.")

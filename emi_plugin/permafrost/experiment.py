@@ -12,7 +12,7 @@ from ..physics.resistivity import Electrodes
 from ..support.arrays import Floats, interpolation_matrix, robust_spread
 from ..support.errors import InputError
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .coupling import apparent_conductivity, apparent_resistivity, resistivities
 from .heat import Forcing, even_depths, simulate_heat
 from .series import LONGEST_GAP, Moment, Series, as_day
@@ -104,7 +104,8 @@ class Experiment:
     def predict(self, soils: Sequence[Soil], progress: Progress = unwatched) -> dict[str, Floats]:
         """For each kind, (soils, days, columns); and for `borehole`, every sensor on every day."""
         days = np.unique(np.concatenate([self.forcing.days, *(s.days for s in self.data.values())]))
-        flow = simulate_heat(soils, self.forcing, days=days, progress=part(progress, 0, 0.8))
+        stage = stages(progress, heat=4, readings=1)
+        flow = simulate_heat(soils, self.forcing, days=days, progress=stage["heat"])
         tents = interpolation_matrix(self.sensors, flow.depths).T
         result = {"borehole": flow.temperature[:, np.searchsorted(days, self.forcing.days)] @ tents}
         for kind, series in self.data.items():
@@ -114,9 +115,7 @@ class Experiment:
             profiles = resistivities(soils, flow.unfrozen[:, np.searchsorted(days, series.days)])
             if kind == "eca":
                 coils = [Coil.from_name(name) for name in series.columns]
-                readings = apparent_conductivity(
-                    profiles, flow.depths, coils, part(progress, 0.8, 1)
-                )
+                readings = apparent_conductivity(profiles, flow.depths, coils, stage["readings"])
             else:
                 arrays = [Electrodes.from_name(name) for name in series.columns]
                 readings = apparent_resistivity(profiles, flow.depths, arrays)

@@ -11,7 +11,7 @@ from ..physics.resistivity import Electrodes
 from ..support.arrays import Column, Floats
 from ..support.errors import InputError
 from ..support.log import note, warn
-from ..support.progress import Progress, part, unwatched
+from ..support.progress import Progress, stages, unwatched
 from .coupling import apparent_conductivity, apparent_resistivity
 from .heat import Forcing, even_depths, simulate_heat, thaw_depth
 from .series import LONGEST_GAP, Series
@@ -94,14 +94,15 @@ def simulate_ground(
     depths = even_depths(0, depth, spacing)
     level = [np.full(len(axis), bottom_temperature) for axis in (days, depths)]
     forcing = Forcing(days, temperatures, level[0], depths, level[1])
-    flow = simulate_heat([soil], forcing, days=surface.days, progress=part(progress, 0, 0.8))
+    stage = stages(progress, heat=4, readings=1)
+    flow = simulate_heat([soil], forcing, days=surface.days, progress=stage["heat"])
     temperature, unfrozen = flow.temperature[0], flow.unfrozen[0]
     resistivity = soil.resistivity(unfrozen)
     daily = [thaw_depth(depths, temperature, soil.freezing_point)[:, None]]
     if np.isnan(daily[0]).any():
         warn("At times the ground is thawed to the model's bottom; the thaw depth is empty then.")
     if coils:
-        daily.append(apparent_conductivity(resistivity, depths, coils, part(progress, 0.8, 1)))
+        daily.append(apparent_conductivity(resistivity, depths, coils, stage["readings"]))
     if arrays:
         daily.append(apparent_resistivity(resistivity, depths, arrays))
     names = ("thaw_depth", *(coil.name for coil in coils), *(array.name for array in arrays))

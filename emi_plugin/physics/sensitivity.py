@@ -65,9 +65,9 @@ def investigated_depth(
 ) -> tuple[Complexes, Floats]:
     """The response of models, and each coil's depth of investigation in them, in m."""
     bottom = float(thickness.sum())
-    reach = max(3 * (coil.spacing + coil.height) for coil in engine.coils)
+    deepest = max(3 * (coil.spacing + coil.height) for coil in engine.coils)
     # The half-space is cut into layers, each half as deep again, to see how far down it matters.
-    extra = int(np.ceil(np.log(max(reach / bottom, 1.0)) / np.log(1.5)))
+    extra = int(np.ceil(np.log(max(deepest / bottom, 1.0)) / np.log(1.5)))
     bases = np.append(np.cumsum(thickness), bottom * 1.5 ** np.arange(1, extra + 1))
     extended = np.pad(conductivity, ((0, 0), (0, extra)), mode="edge")
     response, jacobian = engine.derivatives(extended, np.diff(bases, prepend=0.0)[None], False)

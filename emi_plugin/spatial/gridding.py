@@ -17,7 +17,7 @@ from ..support.arrays import Floats, Integers
 from ..support.blocks import in_background, map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
-from ..support.progress import Progress, part, step, unwatched
+from ..support.progress import Progress, stages, step, unwatched
 from .neighbours import cell_groups, group_means, line_gap, shared_gaps, side_lengths, triangulate
 from .weighting import inverse_distance
 
@@ -58,15 +58,15 @@ def grid_points(
     bands = np.full((len(fields), grid.size), np.nan, dtype=np.float32)
     groups = list(shared_gaps(values))
     for index, (known, columns) in enumerate(groups):
-        watched = step(progress, index, len(groups))
+        stage = stages(step(progress, index, len(groups)), cells=3, trim=1, interpolate=6)
         xy = points.xy[known]
-        cells = cells_near(grid, xy, reach, part(watched, 0, 0.3))
-        cells = _trimmed(grid, cells, reach - margin, mask, part(watched, 0.3, 0.4))
+        cells = cells_near(grid, xy, reach, stage["cells"])
+        cells = _trimmed(grid, cells, reach - margin, mask, stage["trim"])
         means = group_means(cell_groups(xy, cell_size)[1], np.c_[xy, values[known][:, columns]])
         # A cell's mean position can lie a cell away from the point that put a target in reach.
         radius = max(reach, gap) + 2 * cell_size
         bands[np.ix_(columns, cells)] = _interpolate(
-            means[:, :2], means[:, 2:], grid.centres(cells), radius, method, part(watched, 0.4, 1)
+            means[:, :2], means[:, 2:], grid.centres(cells), radius, method, stage["interpolate"]
         ).T
     if np.isnan(bands).all():
         raise InputError(
@@ -152,22 +152,19 @@ def _interpolate(
     xy: Floats, values: Floats, targets: Floats, radius: float, method: str, progress: Progress
 ) -> Floats:
     result = np.full((len(targets), values.shape[1]), np.nan)
+    stage = stages(progress, mesh=0, linear=7, rest=3)
     centre = xy.mean(axis=0)
     linear = method == "linear" and len(targets) > 0
-    mesh = (
-        in_background(partial(triangulate, xy - centre), part(progress, 0, 0)) if linear else None
-    )
+    mesh = in_background(partial(triangulate, xy - centre), stage["mesh"]) if linear else None
     if mesh is not None:
         interpolator = LinearNDInterpolator(mesh, values)
         longest = side_lengths(mesh).max(axis=1)
-        in_background(lambda: mesh.transform, part(progress, 0, 0))
+        in_background(lambda: mesh.transform, stage["mesh"])
         for rows in slices(len(targets), _BLOCK):
-            progress(0.7 * rows.start / len(targets))
+            stage["linear"](rows.start / len(targets))
             # Slivers along the outline and across bays would carry values from far away.
             compact = longest[mesh.find_simplex(targets[rows] - centre)] <= 2.5 * radius
             result[rows] = np.where(compact[:, None], interpolator(targets[rows] - centre), np.nan)
     rest = np.isnan(result[:, 0])
-    result[rest] = inverse_distance(
-        xy, values, targets[rest], radius, progress=part(progress, 0.7, 1)
-    )
+    result[rest] = inverse_distance(xy, values, targets[rest], radius, progress=stage["rest"])
     return result
