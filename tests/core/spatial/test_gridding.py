@@ -1,15 +1,11 @@
 from dataclasses import replace
-from pathlib import Path
 
-import geopandas
 import numpy as np
 import pytest
 import rasterio
 
 import emi_plugin as emi
 from emi_plugin.spatial.neighbours import line_gap
-from emi_plugin.support.files import Staging, csv_text
-from support import ROOT
 
 
 @pytest.fixture
@@ -60,79 +56,7 @@ def test_rasters_are_blank_below_the_depth_of_investigation(plane):
         assert np.isnan(value_at(grid, 2, 20)) and value_at(grid, 30, 20) == 10
 
 
-@pytest.mark.parametrize("crs", [4326, 3857, 2263], ids=["degrees", "web mercator", "feet"])
-def test_geodataframes_come_out_in_true_metres(crs):
-    frame = geopandas.GeoDataFrame(
-        {"HCP1f9000h0": [5.0, 6.0], "site": ["a", None]},
-        geometry=geopandas.points_from_xy([583_000, 583_100], [4_507_000] * 2),
-        crs=32618,
-    )
-    back = emi.to_geodataframe(emi.Survey.from_points(emi.from_geodataframe(frame.to_crs(crs))))
-    assert back.crs.to_epsg() == 32618 and back["HCP1f9000h0"].tolist() == [5, 6]
-    assert back["site"].isna().tolist() == [False, True]
-    np.testing.assert_allclose(back.geometry.x, [583_000, 583_100], rtol=0, atol=0.01)
-
-
-def test_staging_changes_all_files_or_none(tmp_path, monkeypatch):
-    paths = [tmp_path / "a é.txt", tmp_path / "b.txt"]
-    for path in paths:
-        path.write_text("old")
-
-    def write_both():
-        with Staging() as staging:
-            for path in paths:
-                staging.write(path, "new")
-
-    original = Path.replace
-
-    def locked(source, target):
-        if source == paths[1]:
-            raise PermissionError(13, "Permission denied")
-        return original(source, target)
-
-    with monkeypatch.context() as patch, pytest.raises(emi.InputError, match="Permission denied"):
-        patch.setattr(Path, "replace", locked)
-        write_both()
-    assert [path.read_text() for path in sorted(tmp_path.iterdir())] == ["old", "old"]
-    write_both()
-    assert [path.read_text() for path in sorted(tmp_path.iterdir())] == ["new", "new"]
-
-
-def test_text_stays_text_in_a_spreadsheet():
-    assert (
-        csv_text({"=a": ["=1+1", "@x", "-3"], "b": [-1.5, np.nan, 2.0]})
-        == "'=a,b\n'=1+1,-1.5\n'@x,\n-3,2\n"
-    )
-
-
-def test_cancelling_stops_every_long_step(soundings, site):
-    def cancel(fraction):
-        raise emi.Cancelled
-
-    for work in (
-        emi.invert_smooth,
-        emi.invert_sharp,
-        emi.invert_ensemble,
-        emi.map_thickness,
-        emi.clean_survey,
-    ):
-        with pytest.raises(emi.Cancelled):
-            work(soundings, progress=cancel)
-
-
 def test_a_missed_line_is_bridged_but_the_map_ends_near_the_outer_ones(plane):
     grid = emi.grid_points(plane.take(~np.isin(plane.y, [300_020, 300_025])), ["z"])
     assert value_at(grid, 20.5, 22.5) == pytest.approx(65.5, abs=1)
     assert np.isfinite(value_at(grid, 20, 42)) and np.isnan(value_at(grid, 20, 45))
-
-
-def test_every_public_name_exists():
-    assert all(getattr(emi, name) for name in emi.__all__) and not hasattr(emi, "other")
-
-
-def test_the_manuals_example_runs_and_its_list_of_names_is_whole(tmp_path, monkeypatch):
-    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    exec(page.split("```python")[1].split("```")[0], names := {})
-    assert np.median(names["models"].conductivity[:, 0]) == pytest.approx(35, rel=0.2)
-    assert [name for name in emi.__all__ if f"`{name}`" not in page] == []

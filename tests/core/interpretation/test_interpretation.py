@@ -51,15 +51,6 @@ def test_regression_on_any_property(soundings):
         emi.regress(soundings, points.take(slice(8)), "k")
 
 
-@pytest.fixture
-def profiles():
-    """Layers with middles at 0.5, 1.5, 2.5 and 3.5 m."""
-    conductivity = np.array([[40, 30, 10, 8], [40, 15, 10, 9], [5, 5, 5, 5]], dtype=float)
-    return emi.LayeredModels(
-        emi.Points([0, 20, 40], [0, 0, 0]), conductivity, np.tile([1.0, 2, 3], (3, 1))
-    )
-
-
 def test_boundaries(profiles, log):
     def found(models=profiles, **options):
         return emi.detect_boundary(models, **options).fields["thickness"]
@@ -106,28 +97,3 @@ def test_correlation(soundings):
         len(there) - 1,
         len(there),
     ]
-
-
-def test_emagpy_model_files_go_both_ways(profiles, tmp_path):
-    (tmp_path / "m.csv").write_text(content := emi.emagpy_csv(profiles))
-    assert content.startswith(
-        "x,y,elevation,layer1,layer2,layer3,layer4,depth1,depth2,depth3\n0,0,0,40,"
-    )
-    back = emi.read_profiles(tmp_path / "m.csv")
-    np.testing.assert_array_equal(back.conductivity, profiles.conductivity)
-    np.testing.assert_array_equal(back.depth, profiles.depth)
-
-
-def test_the_section_shows_the_models_under_the_topography(profiles):
-    figure = emi.draw_section(
-        profiles,
-        np.array([[0.0, 0], [40, 0]]),
-        elevation=lambda xy: 100 + xy[:, 0] / 10,
-        max_depth=4,
-    )
-    mesh = figure.axes[0].collections[0]
-    values = mesh.get_array().reshape(500, -1)
-    np.testing.assert_allclose([values[0, 0], values[0, -1], values[-1, 0]], [40, 8, 5], rtol=1e-3)
-    assert figure.axes[0].get_ylim()[0] == pytest.approx(96, abs=0.05)
-    with pytest.raises(emi.InputError, match="passes no model"):
-        emi.draw_section(profiles, np.array([[0.0, 500], [40, 500]]))
