@@ -106,7 +106,18 @@ class SyntheticSite:
 
 
 def write_example(folder: str | Path) -> dict[str, Path]:
-    """Write the `hi` and `lo` passes and the `probes` as CSV files, in EPSG:32630."""
+    """Write a synthetic wetland's survey and probes as CSV files, in EPSG:32630.
+
+    Parameters
+    ----------
+    folder
+        It is made if need be.
+
+    Returns
+    -------
+    dict of Path
+        The files of the `hi` and `lo` passes, and of the `probes`.
+    """
     site = SyntheticSite()
     tables = {"hi": site.survey("HCP").to_points(), "lo": site.survey("VCP").to_points()}
     tables["probes"] = site.probes()

@@ -44,12 +44,32 @@ class CoilLine(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A line for each channel name. `pairs` holds the measured and simulated ECa of a new fit."""
+    """A straight line for each channel, from what it reads to what it should read.
+
+    Attributes
+    ----------
+    lines
+        By channel name: `slope`, `offset` in mS/m, `r_squared` and `samples`.
+    pairs
+        After a new fit, each channel's measured and simulated ECa in mS/m, as (2, samples).
+    """
 
     lines: Mapping[str, CoilLine]
     pairs: Mapping[str, Floats] = field(default_factory=dict)
 
     def apply(self, survey: Survey) -> Survey:
+        """Calibrate the readings. A channel without a usable line is unchanged, with a warning.
+
+        Parameters
+        ----------
+        survey
+            With the same coils, frequency and height as were calibrated.
+
+        Returns
+        -------
+        Survey
+            With ECa and its errors changed.
+        """
         names = [coil.name for coil in survey.coils]
         if not set(names) & set(self.lines):
             raise InputError(
@@ -70,6 +90,13 @@ class Calibration:
         return replace(survey, eca=survey.eca * slopes + offsets, error=survey.error * slopes)
 
     def to_json(self) -> str:
+        """The calibration as a file holds it.
+
+        Returns
+        -------
+        str
+            JSON, with the format's version.
+        """
         channels = {name: line._asdict() for name, line in self.lines.items()}
         return json.dumps(
             {"format": FORMAT, "version": FORMAT_VERSION, "channels": channels}, indent=2
@@ -77,6 +104,18 @@ class Calibration:
 
     @classmethod
     def read(cls, path: str | Path) -> "Calibration":
+        """Open a saved calibration.
+
+        Parameters
+        ----------
+        path
+            A file from `to_json` or from the tool *Calibrate*.
+
+        Returns
+        -------
+        Calibration
+            Its lines.
+        """
         name, content = Path(path).name, read_bytes(Path(path))
         try:
             stored = json.loads(content)
@@ -108,17 +147,28 @@ def fit_calibration(
     smooth: bool = True,
     progress: Progress = unwatched,
 ) -> Calibration:
-    """Regress the ECa simulated over the profiles on the ECa measured there.
+    """Regress the ECa simulated over known profiles on the ECa measured there.
 
     Parameters
     ----------
+    survey
+        The readings to calibrate.
+    profiles
+        The ground's true conductivity, as from `read_profiles`.
     line
-        The corners of the ERT line on the map, if the profiles' x is a distance along it.
+        The (corners, 2) of the ERT line on the map in m, if the profiles' x is a distance along it.
     bin_width
         Profiles are averaged in bins of this many m, each with the readings nearest to it.
     smooth
-        Average each profile's response with those of its two neighbours, where they are closer
-        than a bin, since the coils see more widely than an ERT cell.
+        Average each profile's response with those of its two neighbours, where they are closer than
+        a bin, since the coils see more widely than an ERT cell.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Calibration
+        A line for each channel that varies.
     """
     require_positive("The bin width", bin_width)
     profiles = _placed(profiles, survey, line)
@@ -140,8 +190,9 @@ def fit_calibration(
     near = gap <= radius
     if len(np.unique(owner[near])) < _FEWEST:
         raise InputError(
-            f"Under {_FEWEST} profiles of {profiles.points.name} have readings within {radius:g} m; "
-            f"the nearest is {gap.min():,.1f} m away. Check the CRS, or give the ERT line."
+            f"Under {_FEWEST} profiles of {profiles.points.name} have readings within "
+            f"{radius:g} m; the nearest is {gap.min():,.1f} m away. Check the CRS, or give the "
+            "ERT line."
         )
     measured = group_means(owner[near], survey.eca[near])
     note(

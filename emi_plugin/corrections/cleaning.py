@@ -12,6 +12,7 @@ from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
 from ..support.progress import Progress, unwatched
 
+SMOOTHERS = ("mean", "median")
 _BINS = 16
 # Seconds before and after a reading over which its speed is measured.
 _SPEED_SPAN = 2.0
@@ -32,14 +33,19 @@ def clean_survey(
     temperature: float | str | None = None,
     progress: Progress = unwatched,
 ) -> Survey:
-    """Apply the chosen filters, in the order below, and count in the log what each one did.
+    """Filter the readings, and count in the log what each filter did.
 
-    A filter blanks single values; a row goes only when it has no ECa left.
+    The filters run in the order below. They blank single values; a row goes only when it has no ECa
+    left.
 
     Parameters
     ----------
-    least_speed, greatest_tilt
-        Remove readings taken slower than this in m/s, or with `pitch` or `roll` beyond this angle.
+    survey
+        One pass.
+    least_speed
+        Remove readings taken slower than this, in m/s.
+    greatest_tilt
+        Remove readings whose `pitch` or `roll` is beyond this, in degrees.
     minimum, maximum
         Of ECa, in mS/m.
     spike
@@ -52,8 +58,23 @@ def clean_survey(
         Keep only this many principal components of the channels (Dafflon kept two).
     temperature
         Of the ground in °C, or a field that holds it: correct ECa to 25 °C.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Survey
+        The readings that remain.
+
+    Examples
+    --------
+    >>> walk = emi.Points(range(5), [0] * 5)
+    >>> coil = emi.Coil.from_name("HCP1f14600h0")
+    >>> spiky = emi.Survey.from_arrays(walk, [coil], [[20], [21], [90], [23], [24]])
+    >>> emi.clean_survey(spiky).eca.ravel().tolist()
+    [20.0, 21.0, 22.0, 23.0, 24.0]
     """
-    require_choice("The smoother", smoother, ("mean", "median"))
+    require_choice("The smoother", smoother, SMOOTHERS)
     require_positive("The spike threshold", spike, or_zero=True)
     require_positive("The share of rare values", rare, or_zero=True)
     if window < 1 or window % 2 == 0:

@@ -28,10 +28,34 @@ def colocate(
     power: float = 2.0,
     progress: Progress = unwatched,
 ) -> Survey:
-    """Every channel of every pass at the same points, by inverse distance weighting.
+    """Bring every channel of every pass to the same points, by inverse distance weighting.
 
-    The points are `targets`, a grid of `grid_spacing` m, or else those of the first pass. A
-    channel needs `fewest` readings within `radius` m; the defaults are McLachlan's.
+    The defaults are McLachlan's.
+
+    Parameters
+    ----------
+    surveys
+        The passes, in one CRS.
+    targets
+        The points to bring them to; by default those of the first pass.
+    grid_spacing
+        In m: use a regular grid in place of `targets`.
+    radius, fewest
+        A channel needs `fewest` readings within `radius` m of a point.
+    power
+        Of the inverse distance.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Survey
+        At the points that have any channel, with their fields.
+
+    Examples
+    --------
+    >>> len(emi.colocate([hi, lo], grid_spacing=10).coils)
+    6
     """
     require_positive("The radius", radius)
     require_positive("The least number of readings", fewest)

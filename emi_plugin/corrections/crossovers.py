@@ -105,7 +105,24 @@ def crossover_errors(
     least_angle: float = 45.0,
     progress: Progress = unwatched,
 ) -> CrossoverErrors:
-    """Errors from the scatter of the readings within `radius` m of each crossing (McLachlan)."""
+    """Estimate each coil's error from the scatter where the track crosses itself (McLachlan).
+
+    Parameters
+    ----------
+    survey
+        One pass, in the order walked or with times.
+    radius
+        The readings within this many m of a crossing are compared.
+    least_angle
+        Between two lines that count as crossing, in degrees.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    CrossoverErrors
+        The survey with its errors, the crossings, and the fitted error model.
+    """
     require_positive("The radius", radius)
     stage = stages(progress, crossings=1, scatter=1)
     track = Track.of(survey)

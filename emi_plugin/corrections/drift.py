@@ -14,6 +14,7 @@ from ..support.progress import Progress, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, differences, find_crossings, require_crossings
 
+SHAPES = ("curve", "line")
 FEWEST_CROSSINGS = 6
 _FOLDS = 5
 # From hardly any drift to a supple curve: the weight of its bends against the crossings.
@@ -24,10 +25,17 @@ _SAME_VISIT = 30.0
 
 @dataclass(frozen=True, eq=False)
 class DriftCorrection:
-    """The corrected survey, and the (readings, coils) `drift` in mS/m that was subtracted.
+    """A survey without its drift.
 
-    `before` and `after` are each coil's RMS difference in mS/m: between visits to the station, or
-    at crossings that were left out of the fit.
+    Attributes
+    ----------
+    survey
+        The corrected readings.
+    drift
+        (readings, coils): what was subtracted, in mS/m.
+    before, after
+        Each coil's RMS difference in mS/m: between visits to the station, or at crossings that were
+        left out of the fit.
     """
 
     survey: Survey
@@ -44,12 +52,30 @@ def correct_drift(
     shape: str = "curve",
     progress: Progress = unwatched,
 ) -> DriftCorrection:
-    """From repeat visits to within `radius` m of a station at (x, y), or else from the crossings.
+    """Remove the change in the instrument's zero level since the first reading.
 
-    The drift is a `curve` or a `line` in time. From crossings it is fitted by robust least
-    squares, as smooth as cross-validation asks for; a coil that gains nothing is left as it is.
+    From crossings, the drift is fitted by robust least squares, as smooth as cross-validation asks
+    for; a coil that gains nothing is left as it is.
+
+    Parameters
+    ----------
+    survey
+        One pass, in the order walked or with times.
+    station
+        The (x, y) in m of a spot that was visited repeatedly. Without it, the crossings are used.
+    radius
+        Readings within this many m of the station count as a visit.
+    shape
+        The drift is a `curve` or a `line` in time.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    DriftCorrection
+        The corrected survey, and the drift.
     """
-    require_choice("The drift's shape", shape, ("curve", "line"))
+    require_choice("The drift's shape", shape, SHAPES)
     require_positive("The radius", radius)
     track = Track.of(survey)
     if not track.timed:

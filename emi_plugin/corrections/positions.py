@@ -16,6 +16,7 @@ from ..support.progress import Progress, unwatched
 from .cleaning import smooth_along
 from .crossovers import crossing_times, find_crossings
 
+TRANSFORMS = ("shift", "affine")
 # Seconds, either way.
 _LONGEST_LAG = 5.0
 _COMPARISONS = 4000
@@ -35,18 +36,27 @@ def correct_positions(
 
     Parameters
     ----------
+    survey
+        One pass.
     lag
-        Seconds by which a reading is logged late, so that it belongs farther back along the
-        track; or `estimate`.
+        Seconds by which a reading is logged late, so that it belongs farther back along the track;
+        or `estimate`.
     behind, right
         Where the instrument's middle is from the GPS antenna, in m, facing the way of travel.
     control
-        The same points twice, in the same order: as the survey's GPS logged them, and as they
-        truly are. The result has the CRS of the latter.
+        The same points twice, in the same order: as the survey's GPS logged them, and as they truly
+        are. The result has the CRS of the latter.
     transform
         A `shift`, or an `affine` fit, which also turns, scales and shears.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Survey
+        The same readings at their new positions.
     """
-    require_choice("The transform", transform, ("shift", "affine"))
+    require_choice("The transform", transform, TRANSFORMS)
     if isinstance(lag, str):
         require_choice("The lag", lag, ("estimate",))
         lag, _ = estimate_lag(survey, progress)

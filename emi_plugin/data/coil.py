@@ -49,7 +49,18 @@ class Coil:
 
     @classmethod
     def from_name(cls, name: str) -> "Coil":
-        """The coil that a full channel name such as `HCP1.48f10000h1` describes."""
+        """Read a full channel name.
+
+        Parameters
+        ----------
+        name
+            Orientation, spacing in m, frequency in Hz and height in m: `HCP1.48f10000h1`.
+
+        Returns
+        -------
+        Coil
+            The geometry that it describes.
+        """
         parts = parse_channel_name(name)
         if parts is None or parts.frequency is None or parts.height is None:
             raise InputError(
@@ -60,6 +71,7 @@ class Coil:
 
     @property
     def name(self) -> str:
+        """The channel's name, such as `HCP1.48f10000h1`."""
         spacing, frequency, height = (
             f"{value + 0:.6f}".rstrip("0").rstrip(".")
             for value in (self.spacing, self.frequency, self.height)

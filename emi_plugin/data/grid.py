@@ -15,7 +15,21 @@ NO_DATA = -9999.0
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """North-up cells in metres. `bands` are (rows, columns) arrays, NaN where blank."""
+    """A north-up raster with square cells.
+
+    Attributes
+    ----------
+    west, north
+        The outer corner of the first cell, in m.
+    cell_size
+        In m.
+    shape
+        Rows and columns.
+    crs
+        An authority code or WKT, or None for local coordinates.
+    bands
+        A (rows, columns) array for each name, NaN where blank.
+    """
 
     west: float
     north: float
@@ -28,7 +42,24 @@ class Grid:
     def covering(
         cls, xy: Floats, cell_size: float, margin: float, crs: str | None, bands: int = 1
     ) -> "Grid":
-        """Cells around the points, aligned to multiples of their size."""
+        """Lay cells around some points, aligned to multiples of their size.
+
+        Parameters
+        ----------
+        xy
+            (points, 2), in m.
+        cell_size, margin
+            The side of a cell, and the least room around the points, in m.
+        crs
+            Of the positions.
+        bands
+            How many it is meant to hold, for the check on its size.
+
+        Returns
+        -------
+        Grid
+            Without bands.
+        """
         require_positive("The cell size", cell_size)
         low = np.floor((xy.min(axis=0) - margin) / cell_size)
         high = np.floor((xy.max(axis=0) + margin) / cell_size) + 1
@@ -45,26 +76,56 @@ class Grid:
 
     @property
     def size(self) -> int:
+        """The number of cells."""
         return self.shape[0] * self.shape[1]
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """West, east, south, north."""
+        """West, east, south and north, in m."""
         height, width = (count * self.cell_size for count in self.shape)
         return self.west, self.west + width, self.north - height, self.north
 
     def centres(self, cells: slice | np.ndarray = slice(None)) -> Floats:
-        """x and y of cells counted row by row."""
+        """Locate cells.
+
+        Parameters
+        ----------
+        cells
+            Their numbers, counted row by row; by default all.
+
+        Returns
+        -------
+        array
+            (cells, 2) of x and y, in m.
+        """
         flat = np.arange(*cells.indices(self.size)) if isinstance(cells, slice) else cells
         rows, columns = np.divmod(flat, self.shape[1])
         offsets = (np.column_stack([columns, -rows]) + np.array([0.5, -0.5])) * self.cell_size
         return offsets + np.array([self.west, self.north])
 
     def only(self, names: Sequence[str]) -> "Grid":
+        """Choose some of the bands.
+
+        Parameters
+        ----------
+        names
+            Of the bands, in the order wanted.
+
+        Returns
+        -------
+        Grid
+            With those alone.
+        """
         return replace(self, bands={name: self.bands[name] for name in names})
 
     def stacked(self) -> Floats:
-        """The bands as a file holds them."""
+        """The bands as a file holds them.
+
+        Returns
+        -------
+        array
+            (bands, rows, columns) in single precision, with -9999 where blank.
+        """
         values = np.array(list(self.bands.values()), dtype=np.float32)
         values[~np.isfinite(values)] = NO_DATA
         return values

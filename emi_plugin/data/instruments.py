@@ -14,6 +14,8 @@ class Instrument:
 
     Attributes
     ----------
+    name
+        What messages call it.
     spacings
         Of the coplanar receivers, in m, in the order that its files list them.
     frequencies
@@ -31,18 +33,57 @@ class Instrument:
     bucking: float = 0.0
 
     def frequency_at(self, spacing: float) -> float | None:
+        """The frequency of one receiver.
+
+        Parameters
+        ----------
+        spacing
+            In m.
+
+        Returns
+        -------
+        float or None
+            In Hz; None where the operator sets it.
+        """
         if len(self.frequencies) == 1:
             return self.frequencies[0]
         return dict(zip(self.spacings, self.frequencies, strict=False)).get(spacing)
 
     def has(self, orientation: str, spacing: float) -> bool:
+        """Look for a receiver.
+
+        Parameters
+        ----------
+        orientation
+            HCP, VCP or PRP.
+        spacing
+            In m.
+
+        Returns
+        -------
+        bool
+            Whether the instrument measures that.
+        """
         offset = self.perpendicular if orientation == "PRP" else 0.0
         return offset is not None and any(
             abs(own + offset - spacing) < 1e-6 for own in self.spacings
         )
 
     def coils(self, height: float, frequency: float | None = None) -> tuple[Coil, ...]:
-        """Every geometry that it can measure at this height."""
+        """Every geometry that it can measure.
+
+        Parameters
+        ----------
+        height
+            Above the ground, in m.
+        frequency
+            In Hz, in place of its own.
+
+        Returns
+        -------
+        tuple of Coil
+            HCP first, then VCP, then any PRP.
+        """
         offsets = {"HCP": 0.0, "VCP": 0.0, "PRP": self.perpendicular}
         coils = []
         for orientation, offset in offsets.items():

@@ -45,7 +45,18 @@ class LayeredModels:
 
     @classmethod
     def from_points(cls, points: Points) -> "LayeredModels":
-        """From the fields `ec_1`, `ec_2`, ... and `depth_1`, ..."""
+        """Find the models among the fields of a layer.
+
+        Parameters
+        ----------
+        points
+            With `ec_1`, `ec_2`, ... in mS/m and `depth_1`, ... in m.
+
+        Returns
+        -------
+        LayeredModels
+            The other fields stay with its points.
+        """
         found = [re.fullmatch(r"ec_(\d{1,3})", name, re.IGNORECASE) for name in points.fields]
         layers = max((int(match[1]) for match in found if match), default=0)
         if not layers:
@@ -59,6 +70,13 @@ class LayeredModels:
         return cls(others, values[:, :layers], values[:, layers:])
 
     def to_points(self) -> Points:
+        """The models as a layer holds them.
+
+        Returns
+        -------
+        Points
+            With `ec_1`, ... in mS/m and `depth_1`, ... in m before the other fields.
+        """
         values = np.hstack([self.conductivity, self.depth]).T
         own = replace(
             self.points, fields=dict(zip(parameter_names(self.layers), values, strict=True))
@@ -71,14 +89,17 @@ class LayeredModels:
 
     @property
     def layers(self) -> int:
+        """How many there are, the half-space included."""
         return self.conductivity.shape[1]
 
     @property
     def thickness(self) -> Floats:
+        """(points, layers - 1), in m."""
         return np.diff(self.depth, axis=1, prepend=0.0)
 
     @property
     def complete(self) -> Booleans:
+        """Which points have every conductivity and depth."""
         return is_complete(self.conductivity) & is_complete(self.depth)
 
     @property
@@ -93,10 +114,33 @@ class LayeredModels:
         return self.points.numbers(known) if known else np.full(len(self), np.inf)
 
     def take(self, rows: Any) -> "LayeredModels":
+        """Choose some of the models.
+
+        Parameters
+        ----------
+        rows
+            Indices, a slice, or a truth value for each point.
+
+        Returns
+        -------
+        LayeredModels
+            Those models.
+        """
         return LayeredModels(self.points.take(rows), self.conductivity[rows], self.depth[rows])
 
     def at_depths(self, depths: Floats) -> Floats:
-        """Conductivity at each depth, as (points, depths)."""
+        """Sample the models.
+
+        Parameters
+        ----------
+        depths
+            Below the surface, in m.
+
+        Returns
+        -------
+        array
+            (points, depths) of conductivity, in mS/m.
+        """
         layer = sum(
             (base[:, None] <= depths for base in self.depth.T),
             np.zeros((len(self), len(depths)), dtype=int),

@@ -14,18 +14,24 @@ from ..support.numbers import parse_numbers
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Points in metres.
+    """Positions in metres, with attributes: what a point layer holds.
 
     Attributes
     ----------
     x, y
-        Easting and northing.
+        Easting and northing, in m.
     fields
         An array for each attribute. Missing numbers are NaN; other missing values are None.
     crs
         An authority code or WKT, or None for local coordinates.
     name
         What messages call these points.
+
+    Examples
+    --------
+    >>> probes = emi.Points([0, 10], [0, 5], {"depth": [0.4, 1.2]}, "EPSG:27700")
+    >>> probes.take(probes.numbers("depth") > 1).xy.tolist()
+    [[10.0, 5.0]]
     """
 
     x: Floats
@@ -49,14 +55,38 @@ class Points:
 
     @property
     def xy(self) -> Floats:
+        """The positions as (points, 2), in m."""
         return np.column_stack([self.x, self.y])
 
     def find(self, *names: str) -> str | None:
-        """The first of these fields that exists, in any letter case."""
+        """Look for a field, in any letter case.
+
+        Parameters
+        ----------
+        names
+            The names to try, in order.
+
+        Returns
+        -------
+        str or None
+            The first that exists, as the points spell it.
+        """
         known = {name.lower(): name for name in self.fields}
         return next((known[name.lower()] for name in names if name.lower() in known), None)
 
     def column(self, name: str) -> Column:
+        """One field as it is stored.
+
+        Parameters
+        ----------
+        name
+            Of the field, in any letter case.
+
+        Returns
+        -------
+        array
+            A value for each point.
+        """
         found = name if name in self.fields else self.find(name)
         if found is None:
             listed = ", ".join(self.fields) or "none"
@@ -64,7 +94,18 @@ class Points:
         return self.fields[found]
 
     def numbers(self, name: str) -> Floats:
-        """A field as numbers. Layers opened straight from a CSV file often hold them as text."""
+        """One field as numbers. Layers opened straight from a CSV file often hold them as text.
+
+        Parameters
+        ----------
+        name
+            Of the field, in any letter case.
+
+        Returns
+        -------
+        array
+            A number for each point, or NaN.
+        """
         values = self.column(name)
         if values.dtype.kind in "fiub":
             return np.where(np.isfinite(values), values, np.nan).astype(float)
@@ -72,11 +113,34 @@ class Points:
         return parse_numbers(cells, f"{self.name}, field '{name}'", lambda row: f"row {row + 1}")
 
     def take(self, rows: Any) -> "Points":
+        """Choose some of the points.
+
+        Parameters
+        ----------
+        rows
+            Indices, a slice, or a truth value for each point.
+
+        Returns
+        -------
+        Points
+            Those points, with all their fields.
+        """
         fields = {name: values[rows] for name, values in self.fields.items()}
         return replace(self, x=self.x[rows], y=self.y[rows], fields=fields)
 
     def adding(self, fields: Mapping[str, Column]) -> "Points":
-        """With new fields. An older one of the same name is kept as `<name>_input`."""
+        """Add fields. An older one of the same name is kept as `<name>_input`.
+
+        Parameters
+        ----------
+        fields
+            An array for each new field, by name.
+
+        Returns
+        -------
+        Points
+            A copy with those fields last.
+        """
         return replace(self, fields={**self._fields_clear_of(fields), **fields})
 
     def _fields_clear_of(self, names: Iterable[str]) -> dict[str, Column]:
@@ -88,15 +152,39 @@ class Points:
         }
 
     def without(self, names: Iterable[str]) -> "Points":
+        """Drop fields.
+
+        Parameters
+        ----------
+        names
+            Of the fields, spelled exactly.
+
+        Returns
+        -------
+        Points
+            A copy that lacks them.
+        """
         dropped = set(names)
         return replace(self, fields={k: v for k, v in self.fields.items() if k not in dropped})
 
     def storable(self) -> "Points":
-        """With other names for fields that would collide with a GeoPackage's own columns."""
+        """Rename the fields that would collide with a GeoPackage's own columns.
+
+        Returns
+        -------
+        Points
+            A copy in which `fid`, `geom` and `geometry` end in `_input`.
+        """
         return replace(self, fields=self._fields_clear_of(("fid", "geom", "geometry")))
 
     def located(self) -> "Points":
-        """Only the points that have a position; the others are counted in the log."""
+        """Leave out the points that have no position, and count them in the log.
+
+        Returns
+        -------
+        Points
+            The others.
+        """
         known = np.isfinite(self.x) & np.isfinite(self.y)
         if not known.any():
             raise InputError(f"{self.name} has no points with a position. Check the selection.")

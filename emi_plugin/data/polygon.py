@@ -9,7 +9,15 @@ from ..support.arrays import Booleans, Floats
 
 
 class Polygon(NamedTuple):
-    """The rings of one area, as (corners, 2) arrays: outlines and holes alike, in any order."""
+    """One area, as a mask or a zone.
+
+    Attributes
+    ----------
+    name
+        What tables call it.
+    rings
+        (corners, 2) arrays in m: outlines and holes alike, in any order.
+    """
 
     name: str
     rings: Sequence[Floats]

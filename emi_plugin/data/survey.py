@@ -18,14 +18,16 @@ TIME_FIELD = "time_s"
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Readings as (points, coils) arrays, NaN where there is none.
+    """The readings of some coils at some points, as (points, coils) arrays with NaN for none.
 
     Attributes
     ----------
     points
         The positions, and the fields that pass through. `time_s` is the time in seconds.
+    coils
+        The geometry of each column.
     eca
-        Low-induction-number apparent conductivity in mS/m.
+        Low-induction-number apparent conductivity, in mS/m.
     inphase
         In ppt.
     error
@@ -52,6 +54,24 @@ class Survey:
         inphase: Floats | None = None,
         error: Floats | None = None,
     ) -> "Survey":
+        """Make a survey from readings in arrays.
+
+        Parameters
+        ----------
+        points
+            Where the readings were taken.
+        coils
+            The geometry of each column.
+        eca, error
+            (points, coils): apparent conductivity and its standard deviation, in mS/m.
+        inphase
+            (points, coils), in ppt.
+
+        Returns
+        -------
+        Survey
+            With NaN for what was not given.
+        """
         eca, inphase, error = (
             np.full(np.shape(eca), np.nan) if values is None else np.asarray(values, dtype=float)
             for values in (eca, inphase, error)
@@ -67,7 +87,22 @@ class Survey:
         frequency: float | None = None,
         instrument: Instrument | None = None,
     ) -> "Survey":
-        """Find the channels among the fields. The options complete names such as `VCP1.48`."""
+        """Find the channels among the fields of a layer.
+
+        Parameters
+        ----------
+        points
+            With fields named like `HCP1.48f10000h1`.
+        height, frequency
+            In m and Hz, to complete short names such as `VCP1.48`.
+        instrument
+            Supplies the frequency and any bucking coil.
+
+        Returns
+        -------
+        Survey
+            The other fields stay with its points.
+        """
         names = {field: parts for field in points.fields if (parts := parse_channel_name(field))}
         if not any(parts.suffix in ("", "quad", "inph") for parts in names.values()):
             raise InputError(
@@ -93,7 +128,18 @@ class Survey:
         return cls(points.without(names), tuple(coils), *np.transpose(readings, (1, 2, 0)).copy())
 
     def to_points(self, *, quadrature: bool = False) -> Points:
-        """The survey as a layer holds it; with `quadrature`, ECa is also given in ppt."""
+        """The survey as a layer holds it.
+
+        Parameters
+        ----------
+        quadrature
+            Whether to give ECa in ppt too, as `_quad` fields.
+
+        Returns
+        -------
+        Points
+            With a field for each channel, and `_inph` and `_sd` fields where they have values.
+        """
         fields: dict[str, Column] = {c.name: self.eca[:, i] for i, c in enumerate(self.coils)}
         extras = {"quad": self.quadrature} if quadrature else {}
         bucking = np.broadcast_to([coil.bucking or np.nan for coil in self.coils], self.eca.shape)
@@ -109,6 +155,7 @@ class Survey:
 
     @property
     def name(self) -> str:
+        """What messages call this survey."""
         return self.points.name
 
     @property
@@ -125,11 +172,34 @@ class Survey:
         return time if np.isfinite(time).all() and np.ptp(time) > 0 else None
 
     def take(self, rows: Any) -> "Survey":
+        """Choose some of the readings.
+
+        Parameters
+        ----------
+        rows
+            Indices, a slice, or a truth value for each reading.
+
+        Returns
+        -------
+        Survey
+            Those readings.
+        """
         readings = (values[rows] for values in (self.eca, self.inphase, self.error))
         return Survey(self.points.take(rows), self.coils, *readings)
 
     def only(self, names: Sequence[str]) -> "Survey":
-        """With only the channels that these names, full or short (`HCP1.48`), describe."""
+        """Choose some of the channels.
+
+        Parameters
+        ----------
+        names
+            Full, or short such as `HCP1.48`.
+
+        Returns
+        -------
+        Survey
+            With the channels that they describe.
+        """
         return only_channels([self], names)[0]
 
 
@@ -164,7 +234,18 @@ def _describes(name: str, coil: Coil) -> bool:
 
 
 def merge(surveys: Sequence[Survey]) -> Survey:
-    """Every reading of every pass in one survey; coils that a pass lacks are NaN there."""
+    """Put the readings of several passes into one survey.
+
+    Parameters
+    ----------
+    surveys
+        The passes, in one CRS.
+
+    Returns
+    -------
+    Survey
+        Every reading in order. Coils that a pass lacks are NaN there.
+    """
     if len(surveys) == 1:
         return surveys[0]
     return Survey.from_points(concatenate([survey.to_points() for survey in surveys]))

@@ -31,7 +31,23 @@ def to_metric(points: Points, target: str | None = None) -> Points:
 
 
 def from_geodataframe(frame: Any, *, like: Any = None, name: str = "the table") -> Points:
-    """Points in metres: in the CRS of `like` (a survey, models or points), or a suitable one."""
+    """Bring a GeoDataFrame into a metric CRS.
+
+    Parameters
+    ----------
+    frame
+        Of single points.
+    like
+        A survey, models or points whose CRS to use; by default the frame's own if that is metric,
+        or else the local UTM zone.
+    name
+        What messages call the points.
+
+    Returns
+    -------
+    Points
+        With the frame's columns as fields.
+    """
     if not set(frame.geom_type.dropna()) <= {"Point"}:
         raise InputError(f"{name} must hold single points; use its explode() or centroid.")
     fields = {}
@@ -53,7 +69,18 @@ def into_crs_of(points: Points, like: Any) -> Points:
 
 
 def to_geodataframe(data: Any) -> Any:
-    """From points, a survey or models, with the fields of the corresponding layer."""
+    """Turn results into a table with geometry.
+
+    Parameters
+    ----------
+    data
+        Points, a survey or models.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        With the fields of the corresponding layer.
+    """
     points = data if isinstance(data, Points) else data.to_points()
     geometry = geopandas.points_from_xy(points.x, points.y)
     return geopandas.GeoDataFrame(dict(points.fields), geometry=geometry, crs=points.crs)
@@ -62,7 +89,22 @@ def to_geodataframe(data: Any) -> Any:
 def polygons_from_geodataframe(
     frame: Any, *, like: Any, name_field: str | None = None
 ) -> list[Polygon]:
-    """Masks and zones, in the CRS of `like`."""
+    """Make masks or zones.
+
+    Parameters
+    ----------
+    frame
+        A GeoDataFrame of polygons.
+    like
+        A survey, models or points whose CRS to use.
+    name_field
+        The column that names each polygon; by default they are numbered.
+
+    Returns
+    -------
+    list of Polygon
+        One for each row that has a shape.
+    """
     if not set(frame.geom_type.dropna()) <= {"Polygon", "MultiPolygon"}:
         raise InputError("The mask or zones must be polygons.")
     if frame.crs and _crs_of(like):
@@ -85,7 +127,20 @@ def polygons_from_geodataframe(
 
 
 def raster_sampler(path: str | Path, *, like: Any) -> Callable[[Floats], Floats]:
-    """A function from (points, 2) positions in the CRS of `like` to a raster's first band."""
+    """Open a raster, such as an elevation model, to read at any positions.
+
+    Parameters
+    ----------
+    path
+        Any file that GDAL reads.
+    like
+        A survey, models or points whose CRS the positions will have.
+
+    Returns
+    -------
+    callable
+        From (points, 2) positions in m to the first band's values, with NaN off the raster.
+    """
     try:
         rasterio.open(path).close()
     except OSError as error:
@@ -109,7 +164,15 @@ def raster_sampler(path: str | Path, *, like: Any) -> Callable[[Floats], Floats]
 
 
 def write_geotiff(grid: Grid, path: str | Path) -> None:
-    """With CRS, nodata and named bands. An existing file is replaced only by a whole one."""
+    """Save a raster with its CRS, no-data value and band names.
+
+    Parameters
+    ----------
+    grid
+        The raster.
+    path
+        An existing file is replaced only by a whole one.
+    """
     with Staging() as staging:
         staging.write(path, geotiff_bytes(grid))
 

@@ -18,6 +18,7 @@ from .columns import MILLISIEMENS_PER_UNIT, apply_mapping, lengths, table_readin
 from .read import place
 from .tables.table import Table, column_key, column_unit, read_table, without_unit
 
+QUANTITIES = ("auto", "conductivity", "resistivity")
 # Marks profiles that came without positions, and can only be matched to readings by their order.
 ORDER_FIELD = "unplaced_row"
 
@@ -36,13 +37,30 @@ def read_profiles(
     columns: Mapping[str, str] | None = None,
     projector: Projector | None = None,
 ) -> LayeredModels:
-    """Layered models from a table in one of three layouts. See docs/formats.md.
+    """Read layered models from a table in one of three layouts. See docs/formats.md.
 
     A row is a profile, with columns named by mid-depth (`d0.25`) or as in EMagPy (`layer1`,
-    `depth1`); or a point, with x, z and a value. `quantity` says whether values are
-    `conductivity` in mS/m or `resistivity` in Ωm, where the header does not.
+    `depth1`); or a point, with x, z and a value.
+
+    Parameters
+    ----------
+    path
+        A text table or an .xlsx workbook.
+    quantity
+        Whether values are `conductivity` in mS/m or `resistivity` in Ωm; `auto` goes by the header.
+    source_crs, target_crs
+        Of the file's positions, and of the result, as in `read_survey`.
+    columns
+        From a meaning (`x`, `z`, `resistivity`, ...) to a column's name or number.
+    projector
+        Does the reprojection; by default, geopandas.
+
+    Returns
+    -------
+    LayeredModels
+        One for each profile.
     """
-    require_choice("The quantity", quantity, ("auto", "conductivity", "resistivity"))
+    require_choice("The quantity", quantity, QUANTITIES)
     table = apply_mapping(read_table(path), columns or {})
     if not table.has_header and not columns and len(table.columns) >= 3:
         value = "conductivity" if quantity == "conductivity" else "resistivity"
@@ -75,7 +93,18 @@ def read_profiles(
 
 
 def emagpy_csv(models: LayeredModels) -> str:
-    """The models as EMagPy's `importModel` reads them. Points without a model are left out."""
+    """Write models as EMagPy's `importModel` reads them.
+
+    Parameters
+    ----------
+    models
+        Points without a complete model are left out, and counted.
+
+    Returns
+    -------
+    str
+        The content of a CSV file.
+    """
     if missing := (~models.complete).sum():
         warn(f"Left out {counted(missing, 'point')} without a complete model.")
     models = models.take(models.complete)

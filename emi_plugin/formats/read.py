@@ -27,6 +27,7 @@ from .tables.table import (
 )
 from .tables.text import decode_lines, read_bytes
 
+CARRIED = ("HCP", "VCP")
 _TABLE_READERS = (
     (dualem_log.recognises, dualem_log.read),
     (named_channels.recognises, named_channels.read),
@@ -56,22 +57,42 @@ def read_survey(
 
     Parameters
     ----------
+    path
+        The instrument's own file, any text table, or an .xlsx workbook.
     instrument, orientation, height, frequency
         What the file leaves unsaid: a name or an `Instrument`; HCP or VCP; m; Hz.
     calibration
         A GF CMD's setting, `F-0m` or `F-1m`, to undo; or `none` to keep the readings.
     source_crs, target_crs
-        Of the file's positions, and of the result: by default the same if that is metric, or
-        else the local UTM zone.
+        Of the file's positions, and of the result: by default the same if that is metric, or else
+        the local UTM zone.
     columns
-        For any other table: from a meaning (`x`, `latitude`, `time`, `HCP1.48`, ...) to a
-        column's name or number.
+        For any other table: from a meaning (`x`, `latitude`, `time`, `HCP1.48`, ...) to a column's
+        name or number.
+    sheet
+        Of a workbook; by default the first that holds numbers.
+    encoding
+        Of a text file; by default it is detected.
     projector
         Does the reprojection; by default, geopandas.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Survey
+        The rows that have a position and a reading. The others are counted in the log.
+
+    Examples
+    --------
+    >>> files = emi.write_example("example")
+    >>> survey = emi.read_survey(files["hi"], source_crs="EPSG:32630")
+    >>> [coil.name for coil in survey.coils]
+    ['HCP1.48f10000h1', 'HCP2.82f10000h1', 'HCP4.49f10000h1']
     """
     path = Path(path)
     if orientation is not None:
-        require_choice("The orientation", orientation, ("HCP", "VCP"))
+        require_choice("The orientation", orientation, CARRIED)
     known = find_instrument(instrument) if isinstance(instrument, str) else instrument
     options = ReadOptions(
         path.name, known, orientation, height, frequency, calibration, source_crs, columns or {}
@@ -102,9 +123,27 @@ def read_points(
     encoding: str | None = None,
     projector: Projector | None = None,
 ) -> Points:
-    """Read probes or other observations. Lengths in cm, mm or ft come back in m.
+    """Read probes or other observations from a table.
 
-    Field names lose their units: `depth (cm)` becomes `depth`. Options are as in `read_survey`.
+    Parameters
+    ----------
+    path
+        A text table or an .xlsx workbook.
+    source_crs, target_crs
+        Of the file's positions, and of the result, as in `read_survey`.
+    columns
+        From a meaning (`x`, `latitude`, ...) to a column's name or number.
+    sheet
+        Of a workbook; by default the first that holds numbers.
+    encoding
+        Of a text file; by default it is detected.
+    projector
+        Does the reprojection; by default, geopandas.
+
+    Returns
+    -------
+    Points
+        Lengths in cm, mm or ft come back in m, and lose their unit: `depth (cm)` becomes `depth`.
     """
     table = apply_mapping(read_table(path, encoding=encoding, sheet=sheet), columns or {})
     readings = table_readings(table, {}, (), source_crs)

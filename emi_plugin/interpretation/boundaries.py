@@ -13,6 +13,8 @@ from ..support.progress import Progress, unwatched
 from .probes import depth_field, with_depths, with_readings_nearby
 from .scores import scores
 
+QUANTITIES = ("conductivity", "resistivity")
+METHODS = ("isoconductivity", "gradient")
 DIRECTIONS = ("auto", "falling", "rising")
 
 
@@ -27,21 +29,35 @@ def detect_boundary(
     quantity: str = "conductivity",
     progress: Progress = unwatched,
 ) -> Points:
-    """The models with the field `thickness`, which is empty where a model has no such boundary.
+    """Pick the base of the top layer from smooth models.
 
     Parameters
     ----------
+    models
+        Of three layers or more.
     method
-        `isoconductivity`: the first depth where the model passes `conductivity` in mS/m, which is
-        fitted to the probes if it is not given. `gradient`: where it changes fastest.
+        `isoconductivity`: the first depth where the model passes `conductivity`. `gradient`: where
+        it changes fastest.
+    conductivity
+        At the boundary, in mS/m. If it is not given, it is fitted to the probes.
+    probes, probe_field
+        Measured thicknesses, and the field that holds them in m.
     direction
         Whether conductivity is `falling` or `rising` at the boundary; `auto` follows most models.
     quantity
         Interpolate and differentiate `conductivity` or `resistivity`.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Points
+        The models with the field `thickness` in m, which is empty where a model has no such
+        boundary.
     """
-    require_choice("The method", method, ("isoconductivity", "gradient"))
+    require_choice("The method", method, METHODS)
     require_choice("The direction", direction, DIRECTIONS)
-    require_choice("The quantity", quantity, ("conductivity", "resistivity"))
+    require_choice("The quantity", quantity, QUANTITIES)
     require_positive("The conductivity at the boundary", conductivity)
     if models.layers < 3 or not models.complete.any():
         raise InputError(

@@ -18,7 +18,15 @@ from .probes import with_readings_nearby
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """Pearson's `r`, its two-sided `p` and `n` as (observed, fields) arrays, and the values."""
+    """Pearson's correlations.
+
+    Attributes
+    ----------
+    fields, observed
+        The values at the observations, by name.
+    r, p, n
+        (observed, fields): the coefficient, its two-sided p-value, and the number of pairs.
+    """
 
     fields: dict[str, Floats]
     observed: dict[str, Floats]
@@ -46,9 +54,30 @@ def correlate(
     radius: float = 5.0,
     progress: Progress = unwatched,
 ) -> Correlation:
-    """Each of `fields`, interpolated to the observations, against each observed field.
+    """Correlate readings or model layers with what was observed at some points.
 
-    Those in `logarithmic`, such as hydraulic conductivity, are taken as log10.
+    Parameters
+    ----------
+    points
+        A survey's or models' `to_points()`.
+    observations
+        The measured points, in the same CRS.
+    observed_fields
+        Their fields to correlate with.
+    fields
+        Of `points`, which are interpolated to the observations; by default the channels or the
+        model.
+    logarithmic
+        Observed fields to take as log10, such as hydraulic conductivity.
+    radius
+        Of the interpolation, in m.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Correlation
+        Each field against each observed field.
     """
     require_same_crs(points, observations)
     require_positive("The radius", radius)

@@ -11,16 +11,36 @@ import numpy as np
 from ..data.models import LayeredModels
 from ..data.points import Points
 from ..support.arrays import Floats, ratio
-from ..support.errors import InputError, require_positive
+from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, warn
 
 Values: TypeAlias = float | Floats
+TARGETS = ("porosity", "water_conductivity", "ice", "means")
+SIDES = ("above", "below")
 
 
 def saturated_porosity(
     bulk: Values, water: Values, *, surface: Values = 0.0, cementation: float = 1.5
 ) -> Floats:
-    """From the bulk and the pore-water conductivity."""
+    """Porosity by Archie's law, where water fills the pores.
+
+    Parameters
+    ----------
+    bulk, water, surface
+        Conductivity of the ground, its pore water and its grains' surfaces, in mS/m.
+    cementation
+        Archie's m.
+
+    Returns
+    -------
+    array
+        In m³/m³; NaN where no porosity gives that conductivity.
+
+    Examples
+    --------
+    >>> emi.saturated_porosity(37, 200, surface=12).round(2).tolist()
+    0.25
+    """
     require_positive("The cementation exponent", cementation)
     share = _pore_conductivity(bulk, surface) / _checked("pore-water conductivity", water, np.inf)
     if above := (share > 1).sum():
@@ -33,7 +53,22 @@ def saturated_porosity(
 def water_conductivity(
     bulk: Values, porosity: Values, *, surface: Values = 0.0, cementation: float = 1.5
 ) -> Floats:
-    """Of the pore water in saturated ground."""
+    """The conductivity of the pore water in saturated ground, by Archie's law.
+
+    Parameters
+    ----------
+    bulk, surface
+        Conductivity of the ground, and of its grains' surfaces, in mS/m.
+    porosity
+        In m³/m³.
+    cementation
+        Archie's m.
+
+    Returns
+    -------
+    array
+        In mS/m; NaN where `bulk` is under `surface`.
+    """
     require_positive("The cementation exponent", cementation)
     return _pore_conductivity(bulk, surface) / _checked("porosity", porosity, 1) ** cementation
 
@@ -47,7 +82,22 @@ def water_and_ice(
     cementation: float = 1.5,
     saturation_exponent: float = 2.0,
 ) -> tuple[Floats, Floats]:
-    """Unfrozen water and ice in m³/m³, where the two fill the pores (Tomaškovičová's 6.1)."""
+    """Unfrozen water and ice, where the two fill the pores (Tomaškovičová's equation 6.1).
+
+    Parameters
+    ----------
+    bulk, water, surface
+        Conductivity of the ground, its pore water and its grains' surfaces, in mS/m.
+    porosity
+        In m³/m³.
+    cementation, saturation_exponent
+        Archie's m and n.
+
+    Returns
+    -------
+    tuple of array
+        Water and ice, in m³/m³.
+    """
     require_positive("The saturation exponent", saturation_exponent)
     apparent = water_conductivity(bulk, porosity, surface=surface, cementation=cementation)
     unfrozen = (apparent / _checked("pore-water conductivity", water, np.inf)) ** (
@@ -60,9 +110,20 @@ def water_and_ice(
 
 
 def mean_conductivities(models: LayeredModels, boundary: Values) -> tuple[Floats, Floats]:
-    """Weighted by thickness: above the boundary, and from it to the top of the half-space.
+    """Average models above and below a boundary, weighted by thickness.
 
-    Below a boundary that lies in the half-space, the mean is the half-space's.
+    Parameters
+    ----------
+    models
+        From any inversion.
+    boundary
+        Its depth in m: one value, or one for each model.
+
+    Returns
+    -------
+    tuple of array
+        In mS/m: above the boundary, and from it to the top of the half-space. Below a boundary that
+        lies in the half-space, the mean is the half-space's.
     """
     depth = np.broadcast_to(boundary, len(models))[:, None]
     if (depth < 0).any():
@@ -92,6 +153,8 @@ def add_properties(
     saturation_exponent: float,
 ) -> tuple[Points, str]:
     """A layer with the fields of one of the calculations above, and the name of the chief one."""
+    require_choice("The quantity to find", target, TARGETS)
+    require_choice("The side", side, SIDES)
     fields: dict[str, Floats] = {}
     if boundary_field:
         means = mean_conductivities(

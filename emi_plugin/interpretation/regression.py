@@ -46,7 +46,19 @@ class LearningCurve:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """`predictions` is the survey with the new field; `held_out` is leave-one-out at the probes."""
+    """A fitted regression.
+
+    Attributes
+    ----------
+    predictions
+        The survey, with the new field.
+    coefficients
+        Columns: `term` and `coefficient`.
+    measured, held_out
+        The observations, and the prediction of each when it is left out.
+    curve
+        The error against the number of observations.
+    """
 
     predictions: Points
     coefficients: dict[str, Column]
@@ -67,10 +79,33 @@ def regress(
     draws: int = 5000,
     progress: Progress = unwatched,
 ) -> Regression:
-    """Predict any property, or its log10, from the ECa of all coils.
+    """Predict a measured property from the ECa of all coils, by multilinear regression.
 
-    A property that is never negative at the observations is never predicted so. `sizes` and
-    `draws` are those of the learning curve.
+    A property that is never negative at the observations is never predicted so.
+
+    Parameters
+    ----------
+    survey
+        All the passes, merged.
+    observations, field
+        The measured points, and the field that holds the property.
+    output_field
+        The name to give the prediction.
+    logarithmic
+        Whether to fit the property's log10.
+    radius
+        Readings within this many m of an observation are averaged; by default enough to reach the
+        next line.
+    sizes, draws
+        Of the learning curve: the numbers of observations to train on, and the random draws of
+        each.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Regression
+        The predictions, in the property's unit, and how good they are.
     """
     require_positive("The radius", radius)
     stage = stages(progress, pair=1, fill=2, curve=7)

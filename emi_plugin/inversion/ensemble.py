@@ -26,6 +26,7 @@ from .table import search_pieces
 from .table_cache import TableCache, default_folder
 from .tally import Tally, histogram_statistics
 
+RULES = ("relative", "log10", "errors")
 ENVELOPE_DEPTHS = (0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
 _MOST_COUNTS = 400_000_000
 
@@ -66,25 +67,41 @@ def invert_ensemble(
     executor: Executor | None = None,
     progress: Progress = unwatched,
 ) -> Ensemble:
-    """Accept the models with a mean misfit under `mean_misfit` % and none above `worst_misfit` %.
+    """Try every model of a grid, and keep all that fit (Dafflon et al. 2013).
 
     Parameters
     ----------
+    survey
+        With all its channels at each point.
     grid
         `wetland`, `permafrost`, or one's own.
     priors
         As `limits` in `invert_sharp`; `depth_2` can be limited too.
+    components
+        `quadrature`, `inphase` or `both`.
     rule
         The misfit is `relative` to the reading; relative to its `log10`, as in the paper, which
         fails near 1 mS/m; or in `errors`, where a limit of 100% is one standard deviation.
+    mean_misfit, worst_misfit
+        A model is accepted if the mean over the channels, and the worst of them, are under these
+        percentages.
     depths
         Where the least and greatest conductivity are reported, in m.
     shown
         The row whose solutions are kept for plotting; by default the middle one.
     cache
         Whether, or in which folder, to keep the table for the next run.
+    executor
+        Runs the blocks of soundings, as on a cluster; by default, threads do.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Ensemble
+        Each sounding's best model, and the statistics of its accepted ones.
     """
-    require_choice("The acceptance rule", rule, ("relative", "log10", "errors"))
+    require_choice("The acceptance rule", rule, RULES)
     require_positive("The misfit limit", min(mean_misfit, worst_misfit))
     shown = len(survey) // 2 if shown is None else shown
     if not 0 <= shown < len(survey):

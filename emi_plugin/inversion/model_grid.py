@@ -10,6 +10,7 @@ from ..support.arrays import Floats, Integers
 from ..support.errors import InputError, require_choice
 from .limits import parse_limits
 
+PRESETS = ("wetland", "permafrost")
 MOST_MODELS = 1_000_000_000
 _MOST_VALUES = 256
 
@@ -19,7 +20,15 @@ Part = tuple[range, ...]
 
 @dataclass(frozen=True, eq=False)
 class ModelGrid:
-    """The values to try for each layer's conductivity in mS/m, and for each thickness in m."""
+    """A grid of two- or three-layer models: every combination of each parameter's values.
+
+    Attributes
+    ----------
+    conductivities
+        The values to try for each layer, in mS/m.
+    thicknesses
+        The values to try for each layer but the last, in m.
+    """
 
     conductivities: Sequence[Floats]
     thicknesses: Sequence[Floats]
@@ -41,8 +50,19 @@ class ModelGrid:
 
     @classmethod
     def preset(cls, name: str) -> "ModelGrid":
-        """McLachlan's `wetland` grid of 300,000 models, or Dafflon's `permafrost` of 11,197,440."""
-        require_choice("The grid", name, ("wetland", "permafrost"))
+        """One of the published grids.
+
+        Parameters
+        ----------
+        name
+            McLachlan's `wetland`, of 300,000 models, or Dafflon's `permafrost`, of 11,197,440.
+
+        Returns
+        -------
+        ModelGrid
+            That grid.
+        """
+        require_choice("The grid", name, PRESETS)
         tenths = np.arange(1, 31) / 10
         if name == "wetland":
             return cls([np.append(np.arange(1.0, 50), np.arange(50, 151, 2))] * 2, [tenths])
@@ -54,36 +74,74 @@ class ModelGrid:
 
     @property
     def layers(self) -> int:
+        """How many each model has."""
         return len(self.conductivities)
 
     @property
     def axes(self) -> tuple[Floats, ...]:
+        """The values of each parameter: conductivities, then thicknesses."""
         return (*self.conductivities, *self.thicknesses)
 
     @property
     def names(self) -> list[str]:
+        """Of the axes: `ec_1`, ..., `thickness_1`, ..."""
         return sharp_names(self.layers)
 
     @property
     def size(self) -> int:
+        """The number of models."""
         return math.prod(map(len, self.axes))
 
     def values(self, cells: Integers) -> Floats:
-        """Parameters, from positions along the axes in the last dimension."""
+        """Look up some models.
+
+        Parameters
+        ----------
+        cells
+            Positions along the axes, in the last dimension.
+
+        Returns
+        -------
+        array
+            Their parameters, in mS/m and m, in the same shape.
+        """
         return np.stack([axis[cells[..., i]] for i, axis in enumerate(self.axes)], axis=-1)
 
     def quantity(self, name: str, cells: Integers) -> Floats:
-        """One parameter, or `depth_2`, of these models."""
+        """Look up one parameter of some models.
+
+        Parameters
+        ----------
+        name
+            One of `names`, or `depth_2`.
+        cells
+            Positions along the axes, in the last dimension.
+
+        Returns
+        -------
+        array
+            In mS/m or m.
+        """
         if name == "depth_2":
             return self.quantity("thickness_1", cells) + self.quantity("thickness_2", cells)
         index = self.names.index(name)
         return self.axes[index][cells[..., index]]
 
     def parts(self, most: int, fewest: int = 1) -> list[Part]:
-        """Parts of at most `most` models.
+        """Cut the grid into blocks.
 
-        The first `fewest` are cut along the thicknesses and the deepest conductivity in turn,
-        since distinct solutions differ mostly in those.
+        Parameters
+        ----------
+        most
+            Models in a part.
+        fewest
+            Parts. These first cuts run along the thicknesses and the deepest conductivity in turn,
+            since distinct solutions differ mostly in those.
+
+        Returns
+        -------
+        list of tuple of range
+            The positions along each axis that each part covers.
         """
         parts = [tuple(range(len(axis)) for axis in self.axes)]
         distinct = [*range(self.layers, len(self.axes)), self.layers - 1]

@@ -52,30 +52,50 @@ def invert_sharp(
     executor: Executor | None = None,
     progress: Progress = unwatched,
 ) -> LayeredModels:
-    """Fit two or three layers to each sounding.
+    """Fit two or three layers, and their thicknesses, to each sounding.
 
     Parameters
     ----------
+    survey
+        With all its channels at each point.
+    layers
+        2 or 3.
     components
         `quadrature`, `inphase` or `both`.
     weighting
         `errors` (3% where the survey has none), `relative` or `none`.
     method
-        `search` a table; `gaussnewton` from uniform ground; or `combined`: Gauss-Newton from
-        the table's best model in each of `starts` parts of its range.
+        `search` a table; `gaussnewton` from uniform ground; or `combined`: Gauss-Newton from the
+        table's best model in each of several parts of its range.
+    starts
+        The number of those parts; by default 4, 8 with in-phase data, and 16 for three layers.
     limits
-        For `ec_1`, ..., `thickness_1`, ...: a value, a (least, greatest) pair, a field's name, or
-        text such as `probed+-0.1`. The other bounds follow the data.
+        For `ec_1`, ... in mS/m and `thickness_1`, ... in m: a value, a (least, greatest) pair, a
+        field's name, or text such as `probed+-0.1`. The other bounds follow the data.
     acceptance
         The table's models with a misfit under this percentage give the `_spread` fields.
     lateral
-        `none`; tie neighbours along the `lines` or across the `map`, expecting the two variations,
-        in percent over 10 m; or give the whole site `shared` conductivities.
+        `none`; tie neighbours along the `lines` or across the `map`; or give the whole site
+        `shared` conductivities.
+    conductivity_variation, thickness_variation
+        The change that the ties expect, in percent over 10 m.
+    executor
+        Runs the blocks of soundings, as on a cluster; by default, threads do.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
 
     Returns
     -------
-    Models with `misfit`, `rms_ppt`, `flag`, each parameter's `_sd` from the sounding's own
-    readings, the names of the `unresolved` ones and, after a search, `accepted` and `_spread`.
+    LayeredModels
+        With `misfit` (%), `rms_ppt`, `flag`, each parameter's `_sd` from the sounding's own
+        readings, the names of the `unresolved` ones and, after a search, `accepted` and `_spread`.
+
+    Examples
+    --------
+    >>> soundings = emi.colocate([hi, lo], grid_spacing=10)
+    >>> models = emi.invert_sharp(soundings, limits={"ec_1": 35, "ec_2": (2, 20)})
+    >>> round(models.depth.mean()), round(models.conductivity[:, 1].mean())
+    (1, 7)
     """
     require_choice("The number of layers", layers, (2, 3))
     require_choice("The method", method, METHODS)

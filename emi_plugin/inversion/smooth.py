@@ -19,6 +19,9 @@ from .observations import Observations
 from .problems import SmoothProblem
 from .smoothing import choose_alpha, solve_smooth
 
+ALPHA_RULES = ("lcurve", "discrepancy")
+LATERAL = ("none", "lines", "map")
+NORMS = ("first", "second", "blocky")
 # McLachlan's layer bases, in m.
 DEPTHS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4, 1.8, 2.4, 3.0)
 _MOST_LAYERS = 100
@@ -38,35 +41,53 @@ def invert_smooth(
     executor: Executor | None = None,
     progress: Progress = unwatched,
 ) -> LayeredModels:
-    """Minimise mean((d - f)²) + α·mean((σ[j] - σ[j+1])²) in mS/m, with σ ≥ 0.
+    """Fit many fixed layers to each sounding, kept alike from one to the next.
+
+    It minimises mean((d - f)²) + α·mean((σ[j] - σ[j+1])²) in mS/m, with σ ≥ 0.
 
     Parameters
     ----------
+    survey
+        With all its channels at each point.
     depths
         The base of each layer but the last, in m.
     alpha
-        A number, or `lcurve` or `discrepancy` to choose it for the survey or for each sounding.
+        A number; or `lcurve` or `discrepancy`, to choose it by that rule.
+    alpha_per_sounding
+        Whether such a choice is made for each sounding, or once for the survey.
     norm
         `first` or `second` differences between layers, squared; or `blocky`, their size.
     weighting
-        `errors` divides each residual by its error, normalised to a mean of one, if the survey
-        has errors; `relative` does so with the reading's size; or `none`.
+        `errors` divides each residual by its error, normalised to a mean of one, if the survey has
+        errors; `relative` does so with the reading's size; or `none`.
     engine
         `maxwell` or `linear`.
     lateral
-        `none`; or tie each sounding to its neighbours along the `lines` or across the `map`,
-        expecting a change of `conductivity_variation` percent over 10 m. That is more than
-        in a sharp model, since a boundary that moves changes these fixed layers too.
+        `none`; or tie each sounding to its neighbours along the `lines` or across the `map`.
+    conductivity_variation
+        The change that the ties expect, in percent over 10 m. That is more than in a sharp model,
+        since a boundary that moves changes these fixed layers too.
+    executor
+        Runs the blocks of soundings, as on a cluster; by default, threads do.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
 
     Returns
     -------
-    Models with the fields `misfit`, `rms_ppt`, `flag`, `alpha` and `doi`.
+    LayeredModels
+        With the fields `misfit` (%), `rms_ppt`, `flag`, `alpha` and `doi` (m).
+
+    Examples
+    --------
+    >>> models = emi.invert_smooth(emi.colocate([hi, lo], grid_spacing=10))
+    >>> models.layers, models.depth[0, :3].tolist()
+    (11, [0.2, 0.4, 0.6])
     """
-    require_choice("The norm", norm, ("first", "second", "blocky"))
-    require_choice("The lateral constraint", lateral, ("none", "lines", "map"))
+    require_choice("The norm", norm, NORMS)
+    require_choice("The lateral constraint", lateral, LATERAL)
     require_positive("The lateral variation", conductivity_variation)
     if isinstance(alpha, str):
-        require_choice("α", alpha, ("lcurve", "discrepancy"))
+        require_choice("α", alpha, ALPHA_RULES)
     else:
         require_positive("α", alpha, or_zero=True)
     order = 2 if norm == "second" else 1

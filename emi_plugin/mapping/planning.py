@@ -30,11 +30,28 @@ def plan_probes(
     mask: Sequence[Polygon] = (),
     progress: Progress = unwatched,
 ) -> Points:
-    """Places among the readings, inside `mask`, that tell most about the rest of the site.
+    """Choose the places among the readings that tell most about the rest of the site.
 
-    Together they most reduce the map's expected variance, if thickness depends on the
-    readings and on position. So they cover both, and avoid what `existing` probes already tell.
-    The fields are `name`, in walking order; `priority`, 1 for the most useful; and the readings.
+    Together they most reduce the map's expected variance, if thickness depends on the readings and
+    on position. So they cover both.
+
+    Parameters
+    ----------
+    survey
+        All the passes, merged.
+    count
+        Of new probes.
+    existing
+        Probes already made. New ones avoid what these tell.
+    mask
+        Probes are planned only inside these polygons.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Points
+        With `name`, in walking order; `priority`, 1 for the most useful; and the readings.
     """
     if not 0 < count <= _MOST_PLANNED:
         raise InputError(f"Plan 1 to {_MOST_PLANNED} probes, not {count}.")

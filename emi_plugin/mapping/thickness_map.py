@@ -77,9 +77,41 @@ def map_thickness(
 ) -> ThicknessMap:
     """Map the thickness of the top layer from one or more passes, and probes if there are any.
 
-    With `correct`, each pass is first checked for spikes, time lag and drift. See
-    `estimate_thickness` for the probes and the method, and `grid_points` for the rasters. The dry
-    `bulk_density` is in g/cm³.
+    Parameters
+    ----------
+    surveys
+        The passes, in one CRS.
+    probes
+        Points where the thickness was measured.
+    probe_field
+        Holds it, in m; by default a field named like `thickness` or `depth`.
+    minimum_field
+        Marks the probes that did not reach the base.
+    method
+        `auto`, or one of the methods that the report compares.
+    correct
+        Whether to check each pass for spikes, time lag and drift first.
+    cell_size, reach, mask
+        As in `grid_points`: two lengths in m, and polygons.
+    zones
+        Polygons that each get an area and a volume.
+    elevation
+        Takes (points, 2) positions, and gives the ground's elevation there in m.
+    bulk_density, carbon_fraction
+        For the carbon stock: dry, in g/cm³; and a share of the dry mass, up to 1.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    ThicknessMap
+        The rasters, the layer, the volumes and the validation.
+
+    Examples
+    --------
+    >>> result = emi.map_thickness([hi, lo], probes)
+    >>> print(f"{result.volumes['volume_m3'][0] / result.volumes['area_m2'][0]:.1f} m on average")
+    0.9 m on average
     """
     surveys = [surveys] if isinstance(surveys, Survey) else list(surveys)
     if not surveys:

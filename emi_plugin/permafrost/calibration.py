@@ -14,6 +14,7 @@ from .experiment import Experiment
 from .series import Series
 from .soil import FITTABLE, Soil
 
+SCHEMES = ("spread", "4+1")
 THERMAL = ("alpha", "beta", "porosity", "grain_conductivity")
 _MOST_STARTS = 40
 _ITERATIONS = 30
@@ -92,12 +93,32 @@ def calibrate_thermal(
     validation: Experiment | None = None,
     progress: Progress = unwatched,
 ) -> ThermalCalibration:
-    """Bounded least squares for the `free` parameters; the others keep their values in `soil`.
+    """Fit a soil to temperatures, resistivities or ECa, by bounded least squares.
 
-    The first start is `soil`, and the others are `spread` over the bounds. In the thesis's `4+1`
-    scheme all start from `soil`, each with the grains' heat capacity fixed at another value.
+    Parameters
+    ----------
+    experiment
+        The forcing, and the data to fit.
+    soil
+        The first start, and the values of the parameters that are not free.
+    free
+        The names of the attributes of `soil` to fit.
+    starts
+        How many. More show better how unique the fit is.
+    scheme
+        The other starts are `spread` over the bounds. In the thesis's `4+1` scheme all start from
+        `soil`, each with the grains' heat capacity fixed at another value.
+    validation
+        Another period, on which to score the fitted soil.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    ThermalCalibration
+        The best soil, and how well the data fix it.
     """
-    require_choice("The scheme of starts", scheme, ("spread", "4+1"))
+    require_choice("The scheme of starts", scheme, SCHEMES)
     if not 0 < starts <= _MOST_STARTS:
         raise InputError(f"Choose 1 to {_MOST_STARTS} starts.")
     if {"thaw_alpha", "thaw_beta"} & set(free):

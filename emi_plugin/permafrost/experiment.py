@@ -24,9 +24,19 @@ SCALES = {"temperature": 0.2, "resistivity": 0.05, "eca": 0.05}
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """The borehole's sensors that are in use, the forcing from them, and the data to fit by kind.
+    """One period's forcing and measurements. Make it with `Experiment.of`.
 
-    Resistivities and ECa are held as natural logarithms.
+    Attributes
+    ----------
+    borehole
+        The temperatures of the sensors in use, in °C.
+    sensors
+        Their depths, in m.
+    forcing
+        From the top and bottom sensors, and the first row.
+    data
+        What to fit, by kind: `temperature` in °C, and `resistivity` and `eca` as natural logarithms
+        of Ωm and mS/m.
     """
 
     borehole: Series
@@ -48,7 +58,32 @@ class Experiment:
         spacing: float = 0.05,
         longest_gap: float = LONGEST_GAP,
     ) -> "Experiment":
-        """The top and bottom sensors are the boundaries, and the first row is the initial state."""
+        """Take the top and bottom sensors as boundaries, and the first row as the initial state.
+
+        Parameters
+        ----------
+        temperatures
+            A borehole's, in °C, in columns named by depth.
+        start, end
+            Of the period: dates such as `2012-09-01`, or days since 1970.
+        max_depth
+            Of the deepest sensor to use, in m.
+        resistivity
+            Apparent resistivities in Ωm, in columns named by their `Electrodes`.
+        eca
+            In mS/m, in columns named by channel.
+        fit_temperatures
+            Whether the inner sensors are fitted too.
+        spacing
+            Between the model's nodes, in m.
+        longest_gap
+            In days. A longer gap at a boundary is refused.
+
+        Returns
+        -------
+        Experiment
+            For `calibrate_thermal`.
+        """
         borehole, sensors = _sensors(temperatures.between(start, end), max_depth)
         days = borehole.days
         for wanted, found in ((as_day(start), days[0]), (as_day(end), days[-1])):
@@ -102,7 +137,21 @@ class Experiment:
         return cls(borehole, sensors, forcing, data)
 
     def predict(self, soils: Sequence[Soil], progress: Progress = unwatched) -> dict[str, Floats]:
-        """For each kind, (soils, days, columns); and for `borehole`, every sensor on every day."""
+        """Simulate the measurements.
+
+        Parameters
+        ----------
+        soils
+            The soils to try.
+        progress
+            Hears the fraction done, and may raise `Cancelled`.
+
+        Returns
+        -------
+        dict of array
+            (soils, days, columns) for each kind of data, in its units; and for `borehole`, every
+            sensor on every day.
+        """
         days = np.unique(np.concatenate([self.forcing.days, *(s.days for s in self.data.values())]))
         stage = stages(progress, heat=4, readings=1)
         flow = simulate_heat(soils, self.forcing, days=days, progress=stage["heat"])
@@ -123,7 +172,18 @@ class Experiment:
         return result
 
     def residuals(self, predicted: dict[str, Floats]) -> Floats:
-        """(soils, data), scaled so that each kind's squares add up to its mean squared misfit."""
+        """Compare predictions with the measurements.
+
+        Parameters
+        ----------
+        predicted
+            From `predict`.
+
+        Returns
+        -------
+        array
+            (soils, data), scaled so that each kind's squares add up to its mean squared misfit.
+        """
         parts = []
         for kind, series in self.data.items():
             known = np.isfinite(series.values)

@@ -22,9 +22,16 @@ _YEAR = 365.0
 
 @dataclass(frozen=True, eq=False)
 class GroundState:
-    """(days, depths) arrays: °C; unfrozen `water` and `ice` in m³/m³; `conductivity` in mS/m.
+    """The ground through time.
 
-    `daily` holds `thaw_depth` in m, and each coil's ECa and each array's apparent resistivity.
+    Attributes
+    ----------
+    depths
+        Of the nodes, in m.
+    temperature, water, ice, conductivity
+        (days, depths): in °C, m³/m³ unfrozen, m³/m³, and mS/m.
+    daily
+        `thaw_depth` in m, each coil's ECa in mS/m, and each array's apparent resistivity in Ωm.
     """
 
     depths: Floats
@@ -64,10 +71,33 @@ def simulate_ground(
     arrays: Sequence[Electrodes] = (),
     progress: Progress = unwatched,
 ) -> GroundState:
-    """Conduct the `column` of `surface`, by default its shallowest, down to `depth` m.
+    """Conduct a surface temperature into the ground, and find what instruments would read there.
 
-    The bottom is held at `bottom_temperature`, by default the series' mean, and the ground starts
-    at it. If the series spans a year, its first year is run `spin_up` times beforehand.
+    Parameters
+    ----------
+    surface
+        Temperatures in °C, as from `read_series`.
+    soil
+        The same at every depth.
+    column
+        Of `surface`; by default its shallowest.
+    depth, spacing
+        Of the model's bottom, and between its nodes, in m.
+    bottom_temperature
+        In °C; by default the series' mean. The bottom is held at it, and the ground starts at it.
+    spin_up
+        If the series spans a year, its first year is run this many times beforehand.
+    longest_gap
+        In days. A longer gap in the series is refused.
+    coils, arrays
+        The EMI coils and electrode arrays to simulate.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    GroundState
+        On each of the series' days.
     """
     index = (
         surface.column(column)

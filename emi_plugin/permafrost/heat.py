@@ -27,8 +27,18 @@ _MOST_VALUES = 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class Forcing:
-    """Temperatures in °C at the `top` and `bottom` node on rising `days`, and the `initial` one
-    at each of the rising `depths` in m. Between days they change linearly.
+    """The boundary and initial conditions of a heat flow.
+
+    Attributes
+    ----------
+    days
+        Rising. Between them the temperatures change linearly.
+    top, bottom
+        The temperature at the first and the last node on each day, in °C.
+    depths
+        Of the nodes, rising, in m.
+    initial
+        The temperature at each node on the first day, in °C.
     """
 
     days: Floats
@@ -82,7 +92,26 @@ def simulate_heat(
     tolerance: float = 0.01,
     progress: Progress = unwatched,
 ) -> HeatFlow:
-    """The state on `days`, by default the forcing's. `tolerance` is a step's RMS error in °C."""
+    """Solve for conduction with freezing and thawing, in several soils at once.
+
+    Parameters
+    ----------
+    soils
+        Each is run on its own, under the same forcing.
+    forcing
+        The temperatures at the ends, and at the start.
+    days
+        When to report; by default the forcing's days.
+    tolerance
+        A step's RMS error, in °C.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    HeatFlow
+        The state of each soil on each of those days.
+    """
     require_positive("The tolerance", tolerance)
     days = forcing.days if days is None else np.unique(days)
     if days[0] < forcing.days[0] or days[-1] > forcing.days[-1]:

@@ -30,7 +30,21 @@ def as_day(moment: Moment) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`values` is (days, columns), with NaN for gaps. `days` rise, and count from 1970."""
+    """Some columns through time.
+
+    Attributes
+    ----------
+    name
+        What messages call it.
+    days
+        Since 1970, rising.
+    columns
+        Their names.
+    values
+        (days, columns), with NaN for gaps.
+    time_column
+        The header of the dates.
+    """
 
     name: str
     days: Floats
@@ -105,7 +119,22 @@ class Series:
 def read_series(
     path: str | Path, *, date_order: str = "auto", encoding: str | None = None
 ) -> Series:
-    """A table with a column of dates, or of dates and one of times. Text columns are left out."""
+    """Read a logger's table. Text columns are left out.
+
+    Parameters
+    ----------
+    path
+        A table with a column of dates, or of dates and one of times.
+    date_order
+        `day first` or `month first`; `auto` refuses dates that could be either.
+    encoding
+        Of a text file; by default it is detected.
+
+    Returns
+    -------
+    Series
+        In order of time. Temperatures headed °F or K come back in °C.
+    """
     table = read_table(path, encoding=encoding)
     if not table.has_header:
         raise InputError(f"{table.name} has no header. Name its columns: date, then each sensor.")

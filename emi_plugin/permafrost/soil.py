@@ -21,16 +21,24 @@ MIXING_RULES = ("archie", "geometric")
 
 @dataclass(frozen=True)
 class Soil:
-    """The defaults of the first five are the thesis's synthetic case.
+    """A saturated soil. The defaults of the first five are the thesis's synthetic case.
 
     Attributes
     ----------
     alpha, beta
         The unfrozen share of the pore water is α·|freezing_point - T|^-β, at most 1 (5.2).
+    porosity
+        In m³/m³.
     grain_conductivity, grain_capacity
         In W/m/K and J/m³/K.
     thaw_alpha, thaw_beta
         The curve while thawing, if it differs. Between the two curves no water changes phase.
+    freezing_point
+        Of the pore water, in °C.
+    latent_heat
+        In J per m³ of water.
+    mixing
+        The rule for resistivity: `archie` or `geometric`.
     water_resistivity, ice_resistivity, grain_resistivity
         In Ωm. The last two matter only to the `geometric` mixing rule.
     cementation, saturation_exponent
@@ -62,28 +70,87 @@ class Soil:
             raise InputError("Porosity is a fraction up to 1, and the freezing point -30 to 0 °C.")
 
     def unfrozen_share(self, temperature: Floats, thawing: bool = False) -> Floats:
+        """Follow the freezing curve (equation 5.2).
+
+        Parameters
+        ----------
+        temperature
+            In °C.
+        thawing
+            Whether to follow the thawing curve instead.
+
+        Returns
+        -------
+        array
+            The share of the pore water that is liquid, 0 to 1.
+        """
         alpha, beta = self.curve(thawing)
         below = np.maximum(self.freezing_point - temperature, 0)
         with np.errstate(divide="ignore", over="ignore"):
             return np.minimum(alpha * below**-beta, 1.0)
 
     def curve(self, thawing: bool) -> tuple[float, float]:
+        """The constants of one of the two curves.
+
+        Parameters
+        ----------
+        thawing
+            Whether that of thawing, or that of freezing.
+
+        Returns
+        -------
+        tuple of float
+            α and β.
+        """
         if thawing:
             return self.thaw_alpha or self.alpha, self.thaw_beta or self.beta
         return self.alpha, self.beta
 
     def capacity(self, unfrozen: Floats) -> Floats:
-        """Equation 5.5."""
+        """Heat capacity without the latent heat (equation 5.5).
+
+        Parameters
+        ----------
+        unfrozen
+            The liquid share of the pore water, 0 to 1.
+
+        Returns
+        -------
+        array
+            In J/m³/K.
+        """
         pores = WATER_CAPACITY * unfrozen + ICE_CAPACITY * (1 - unfrozen)
         return (1 - self.porosity) * self.grain_capacity + self.porosity * pores
 
     def thermal_conductivity(self, unfrozen: Floats) -> Floats:
-        """Equation 5.6."""
+        """The geometric mean over grains, water and ice (equation 5.6).
+
+        Parameters
+        ----------
+        unfrozen
+            The liquid share of the pore water, 0 to 1.
+
+        Returns
+        -------
+        array
+            In W/m/K.
+        """
         pores = WATER_CONDUCTIVITY**unfrozen * ICE_CONDUCTIVITY ** (1 - unfrozen)
         return self.grain_conductivity ** (1 - self.porosity) * pores**self.porosity
 
     def resistivity(self, unfrozen: Floats) -> Floats:
-        """In Ωm, by equation 6.1 or 6.2."""
+        """By the soil's mixing rule (equation 6.1 or 6.2).
+
+        Parameters
+        ----------
+        unfrozen
+            The liquid share of the pore water, 0 to 1.
+
+        Returns
+        -------
+        array
+            In Ωm.
+        """
         if self.mixing == "archie":
             # Archie's law has no floor, and ice itself conducts a little.
             share = np.maximum(unfrozen**self.saturation_exponent, 1e-12)
@@ -121,7 +188,22 @@ FITTABLE = {
 def fit_freezing_curve(
     temperature: Sequence[float] | Floats, water: Sequence[float] | Floats, soil: Soil
 ) -> tuple[float, float]:
-    """α and β from temperatures in °C and unfrozen water contents in m³/m³ of one season."""
+    """Fit the power law of unfrozen water to measurements of one season.
+
+    Parameters
+    ----------
+    temperature
+        In °C.
+    water
+        The unfrozen water content at each, in m³/m³.
+    soil
+        Supplies the porosity and the freezing point.
+
+    Returns
+    -------
+    tuple of float
+        The `alpha` and `beta` of a `Soil`.
+    """
     below = soil.freezing_point - np.asarray(temperature, dtype=float)
     share = np.asarray(water, dtype=float) / soil.porosity
     frozen = (below > 0) & (share > 0) & (share < 0.98)

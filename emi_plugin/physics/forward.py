@@ -18,13 +18,14 @@ from .linear import LinearModel
 from .maxwell import MaxwellModel
 from .reference import EmpymodModel
 
+ENGINES = ("maxwell", "linear")
 Engine = MaxwellModel | LinearModel
 BLOCK_SIZE = 256
 
 
 def make_engine(name: str, coils: Sequence[Coil]) -> Engine:
     """One of the two models that have derivatives."""
-    require_choice("The forward model", name, ("maxwell", "linear"))
+    require_choice("The forward model", name, ENGINES)
     return MaxwellModel(coils) if name == "maxwell" else LinearModel(coils)
 
 
@@ -36,8 +37,34 @@ def forward_model(
     executor: Executor | None = None,
     progress: Progress = unwatched,
 ) -> Survey:
-    """Simulate readings: by the full solution, McNeill's `linear` model, or `empymod`."""
-    require_choice("The forward model", engine, ("maxwell", "linear", "empymod"))
+    """Simulate the readings over layered ground.
+
+    Parameters
+    ----------
+    models
+        The ground.
+    coils
+        The geometries to simulate.
+    engine
+        `maxwell`, the full solution; McNeill's `linear` model; or `empymod`.
+    executor
+        Runs the blocks of soundings, as on a cluster; by default, threads do.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Survey
+        ECa in mS/m and in-phase in ppt, at the models' points.
+
+    Examples
+    --------
+    >>> ground = emi.LayeredModels.from_points(emi.Points([0], [0], {"ec_1": [100.0]}))
+    >>> survey = emi.forward_model(ground, [emi.Coil.from_name("HCP1f14600h0")])
+    >>> survey.eca.round(1).tolist()
+    [[91.9]]
+    """
+    require_choice("The forward model", engine, (*ENGINES, "empymod"))
     coils = tuple(dict.fromkeys(coils))
     if not coils:
         raise InputError("Name at least one coil, such as HCP1.48f10000h1.")

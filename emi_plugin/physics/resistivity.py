@@ -20,7 +20,15 @@ _FORMS = {
 
 
 class Electrodes(NamedTuple):
-    """Positions along the line in m: current at A and B, voltage at M and N. Far ones are `inf`."""
+    """Four electrodes in a line on the surface.
+
+    Attributes
+    ----------
+    a, b
+        The positions of the current electrodes, in m. A far one is `inf`.
+    m, n
+        Those of the voltage electrodes.
+    """
 
     a: float
     b: float
@@ -29,7 +37,18 @@ class Electrodes(NamedTuple):
 
     @classmethod
     def from_name(cls, name: str) -> "Electrodes":
-        """`wenner2` (spacing), `schlumberger10_1` (AB/2 and MN/2), or `A0B3M1N2`."""
+        """Read the name of an array.
+
+        Parameters
+        ----------
+        name
+            `wenner2` (spacing), `schlumberger10_1` (AB/2 and MN/2), or `A0B3M1N2`, all in m.
+
+        Returns
+        -------
+        Electrodes
+            The positions that it describes.
+        """
         for form, pattern in _FORMS.items():
             if match := re.fullmatch(pattern, name.lower().replace(" ", "")):
                 given = [float(number) for number in match.groups()]
@@ -47,6 +66,7 @@ class Electrodes(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The four positions, as in `A0B3M1N2`."""
         return "".join(f"{letter}{place:g}" for letter, place in zip("ABMN", self, strict=True))
 
     @property

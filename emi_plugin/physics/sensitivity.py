@@ -18,7 +18,19 @@ SHARE_ABOVE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """Curves as (coils, depths): the share of ECa per metre, and the share from above."""
+    """Where in the ground the readings come from.
+
+    Attributes
+    ----------
+    coils
+        The geometry of each row.
+    depths
+        Of each column, in m.
+    local, cumulative
+        (coils, depths): the share of ECa per metre, and the share from above.
+    investigated_depth
+        Each coil's depth with 70% of its sensitivity above it, in m.
+    """
 
     coils: tuple[Coil, ...]
     depths: Floats
@@ -42,7 +54,22 @@ class Sensitivity:
 def sensitivity(
     coils: Sequence[Coil], *, conductivity: float = 20.0, engine: str = "maxwell"
 ) -> Sensitivity:
-    """Depth sensitivity over uniform ground of `conductivity` mS/m."""
+    """Find how deep some coils see into uniform ground.
+
+    Parameters
+    ----------
+    coils
+        The geometries.
+    conductivity
+        Of the ground, in mS/m.
+    engine
+        `maxwell` or `linear`.
+
+    Returns
+    -------
+    Sensitivity
+        Each coil's curves, and its depth of investigation.
+    """
     require_positive("The conductivity", conductivity)
     if not coils:
         raise InputError("Name at least one coil, or choose an instrument.")

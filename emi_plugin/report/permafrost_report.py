@@ -83,7 +83,20 @@ def thermal_report(
     settings: Mapping[str, Any] | None = None,
     messages: Sequence[Message] = (),
 ) -> str:
-    """One self-contained HTML page. `messages` and `settings` are listed at its end."""
+    """Write the report of a thermal calibration.
+
+    Parameters
+    ----------
+    result
+        From `calibrate_thermal`.
+    settings, messages
+        Values by name, and lines of the log, to list at its end.
+
+    Returns
+    -------
+    str
+        One self-contained HTML page.
+    """
     page = Page(f"Thermal calibration: {result.fit.temperatures.name}")
     periods = {"Calibration": result.fit} | (
         {"Validation": result.validation} if result.validation else {}

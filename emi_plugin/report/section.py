@@ -33,10 +33,33 @@ def draw_section(
     reach: float | None = None,
     progress: Progress = unwatched,
 ) -> Figure:
-    """The models within `reach` m of a line of (corners, 2), interpolated onto it.
+    """Draw the conductivity under a line.
 
-    `elevation` is a field of the models, or a function of (points, 2) positions. The boundary is
-    the field `thickness` or a sharp model's depths; below the field `doi` the section is faded.
+    The boundary is the field `thickness` or a sharp model's depths. Below the field `doi` the
+    section is faded.
+
+    Parameters
+    ----------
+    models
+        From any inversion.
+    line
+        Its (corners, 2), in m.
+    elevation
+        Of the ground in m: a field of the models, or a function of (points, 2) positions.
+    probes, probe_field
+        Measured thicknesses to show, and the field that holds them in m.
+    max_depth
+        Of the section, in m.
+    reach
+        Models within this many m of the line are interpolated onto it; by default a little over the
+        gap between survey lines.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        To save with its `savefig`.
     """
     require_positive("The depth of the section", max_depth)
     require_positive("The reach", reach)

@@ -15,7 +15,20 @@ from .page import Page
 
 
 def thickness_report(result: ThicknessMap, settings: Mapping[str, Any] | None = None) -> str:
-    """One self-contained HTML page. `settings` are listed at its end."""
+    """Write the report of a thickness map.
+
+    Parameters
+    ----------
+    result
+        From `map_thickness`.
+    settings
+        Values by name, to list at its end.
+
+    Returns
+    -------
+    str
+        One self-contained HTML page.
+    """
     page = Page(f"Layer thickness: {result.points.name}")
     page.headlines(_headlines(result))
     if result.thickness.doubt:

@@ -21,6 +21,7 @@ from ..support.progress import Progress, stages, step, unwatched
 from .neighbours import cell_groups, group_means, line_gap, shared_gaps, side_lengths, triangulate
 from .weighting import inverse_distance
 
+METHODS = ("linear", "idw")
 _BLOCK = 50_000
 
 
@@ -34,13 +35,41 @@ def grid_points(
     method: str = "linear",
     progress: Progress = unwatched,
 ) -> Grid:
-    """A band for each field, blank outside `mask` and farther than `reach` m from a value.
+    """Interpolate fields to a raster.
 
-    Points in one cell are averaged. Then `linear` interpolates on triangles, and `idw` by inverse
-    distance. Cell size and reach follow the spacing of the survey lines unless given. A model's
-    `ec_` fields are blank below its depth of investigation.
+    Points in one cell are averaged first. A model's `ec_` fields are blank below its depth of
+    investigation.
+
+    Parameters
+    ----------
+    points
+        Any layer's points.
+    fields
+        Their names; by default the thickness and model, or else the channels.
+    cell_size
+        In m; by default about a quarter of the gap between survey lines.
+    reach
+        Cells farther than this many m from a value are blank. By default the raster ends just
+        beyond the outer lines, and spans wide gaps between lines.
+    mask
+        Cells outside these polygons are blank.
+    method
+        `linear` interpolates on triangles, and `idw` by inverse distance.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Grid
+        A band for each field.
+
+    Examples
+    --------
+    >>> grid = emi.grid_points(hi.to_points(), ["HCP1.48f10000h1"], cell_size=2)
+    >>> list(grid.bands), grid.cell_size
+    (['HCP1.48f10000h1'], 2)
     """
-    require_choice("The gridding method", method, ("linear", "idw"))
+    require_choice("The gridding method", method, METHODS)
     require_positive("The reach", reach)
     fields = list(dict.fromkeys(fields)) or main_fields(points)
     values = np.column_stack([_values(points, name) for name in fields])
@@ -81,9 +110,20 @@ def grid_points(
 
 
 def depth_slices(models: LayeredModels, depths: Sequence[float]) -> Points:
-    """A field of conductivity for each depth, such as `ec_at_0.5m`, ready for `grid_points`.
+    """Sample models at some depths, ready for `grid_points`.
 
-    It is empty below a sounding's depth of investigation.
+    Parameters
+    ----------
+    models
+        From any inversion.
+    depths
+        Below the surface, in m.
+
+    Returns
+    -------
+    Points
+        With a field such as `ec_at_0.5m` for each depth, in mS/m. It is empty below a sounding's
+        depth of investigation.
     """
     if not depths:
         raise InputError("Give at least one depth to slice at.")

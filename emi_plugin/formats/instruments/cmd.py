@@ -16,7 +16,7 @@ from ..options import Readings, ReadOptions
 from ..tables.table import Table, column_key
 from .fixes import fill_between_fixes
 
-CALIBRATIONS = ("none", "F-0m", "F-1m")
+CALIBRATIONS = ("F-0m", "F-1m", "none")
 _SUFFIXES = {"cond": "", "inph": "_inph", "error": "_err"}
 _COLUMN = re.compile(r"(cond|inph|error)(\d)")
 _SIX_COILS = INSTRUMENTS["CMD Mini-Explorer 6L"]

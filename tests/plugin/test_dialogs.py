@@ -1,0 +1,114 @@
+"""The dialogs repeat the core's choices and defaults, since they must load without NumPy."""
+
+import inspect
+from importlib import import_module
+
+import pytest
+
+from emi_toolbox.emi_plugin import api
+from emi_toolbox.emi_plugin.interpretation.petrophysics import add_properties
+from emi_toolbox.processing.provider import ALGORITHMS
+
+# The core's functions behind each tool. A parameter has its name there, in lower case.
+CORE = {
+    "calibrate": [api.fit_calibration],
+    "calibratethermal": [api.calibrate_thermal, api.Experiment.of, api.Soil, api.read_series],
+    "checkinstallation": [],
+    "cleansurvey": [api.clean_survey],
+    "colocate": [api.colocate],
+    "correctdrift": [api.correct_drift],
+    "correctpositions": [api.correct_positions],
+    "correlate": [api.correlate],
+    "crossovererrors": [api.crossover_errors],
+    "depthslices": [api.grid_points],
+    "detectboundary": [api.detect_boundary],
+    "ensembleinversion": [api.invert_ensemble],
+    "exportmodels": [],
+    "forwardmodel": [api.forward_model],
+    "gridlayer": [api.grid_points],
+    "groundtemperature": [api.simulate_ground, api.Soil, api.read_series],
+    "importmodels": [api.read_profiles],
+    "importpoints": [api.read_points],
+    "importsurvey": [api.read_survey],
+    "mapthickness": [api.map_thickness],
+    "petrophysics": [api.water_and_ice, add_properties],
+    "planprobes": [api.plan_probes],
+    "regression": [api.regress],
+    "section": [api.draw_section],
+    "sensitivity": [api.sensitivity],
+    "sharpinversion": [api.invert_sharp],
+    "smoothinversion": [api.invert_smooth],
+}
+# What a dialog shows where the core takes None.
+UNSTATED = {"auto", "unknown"}
+# The tool is mostly used for thickness, and both defaults are released.
+DIFFERENT = {("regression", "OUTPUT_FIELD")}
+
+
+def constant(path):
+    module, _, name = path.rpartition(".")
+    return list(getattr(import_module(f"emi_toolbox.emi_plugin.{module}"), name))
+
+
+INSTRUMENTS = ["auto", *api.INSTRUMENTS]
+# For each tool, or else for all: the core's list of a parameter's choices.
+CHOICES = {
+    "ALPHA_RULE": ["fixed", *constant("inversion.smooth.ALPHA_RULES")],
+    "CALIBRATION": ["unknown", *constant("formats.instruments.cmd.CALIBRATIONS")],
+    "COMPONENTS": constant("inversion.observations.COMPONENTS"),
+    "DATE_ORDER": constant("formats.tables.times.DATE_ORDERS"),
+    "DIRECTION": constant("interpretation.boundaries.DIRECTIONS"),
+    "ENGINE": constant("physics.forward.ENGINES"),
+    "FREE": constant("permafrost.soil.FITTABLE"),
+    "GRID": [*constant("inversion.model_grid.PRESETS"), "custom"],
+    "INSTRUMENT": INSTRUMENTS,
+    "MIXING": constant("permafrost.soil.MIXING_RULES"),
+    "NORM": constant("inversion.smooth.NORMS"),
+    "ORIENTATION": ["auto", *constant("formats.read.CARRIED")],
+    "QUANTITY": constant("formats.profiles.QUANTITIES"),
+    "RULE": constant("inversion.ensemble.RULES"),
+    "SCHEME": constant("permafrost.calibration.SCHEMES"),
+    "SHAPE": constant("corrections.drift.SHAPES"),
+    "SIDE": constant("interpretation.petrophysics.SIDES"),
+    "SMOOTHER": constant("corrections.cleaning.SMOOTHERS"),
+    "TARGET": constant("interpretation.petrophysics.TARGETS"),
+    "TRANSFORM": constant("corrections.positions.TRANSFORMS"),
+    "WEIGHTING": constant("inversion.observations.WEIGHTINGS"),
+    "detectboundary METHOD": constant("interpretation.boundaries.METHODS"),
+    "detectboundary QUANTITY": constant("interpretation.boundaries.QUANTITIES"),
+    "forwardmodel ENGINE": [*constant("physics.forward.ENGINES"), "empymod"],
+    "gridlayer METHOD": constant("spatial.gridding.METHODS"),
+    "mapthickness METHOD": ["auto", *constant("mapping.methods.METHODS")],
+    "sharpinversion LATERAL": constant("inversion.sharp.LATERAL"),
+    "sharpinversion METHOD": constant("inversion.sharp.METHODS"),
+    "smoothinversion LATERAL": constant("inversion.smooth.LATERAL"),
+}
+
+
+@pytest.fixture(params=ALGORITHMS, ids=lambda tool: tool.__name__)
+def tool(request):
+    return request.param().create()
+
+
+def test_choices_are_the_cores(tool):
+    shown = {p.name(): p.options() for p in tool.parameterDefinitions() if p.type() == "enum"}
+    assert shown == {n: CHOICES.get(f"{tool.name()} {n}") or CHOICES[n] for n in shown}
+
+
+def test_defaults_are_the_cores(tool):
+    defaults = {
+        name.upper(): parameter.default
+        for function in CORE[tool.name()]
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.default is not parameter.empty
+    }
+    for parameter in tool.parameterDefinitions():
+        name, shown = parameter.name(), parameter.defaultValue()
+        if name not in defaults or parameter.isDestination() or (tool.name(), name) in DIFFERENT:
+            continue
+        expected = list(defaults[name]) if isinstance(defaults[name], tuple) else defaults[name]
+        if isinstance(expected, list) and isinstance(shown, str):
+            shown = [float(number) for number in shown.split(",")]
+        if expected is None and shown in UNSTATED:
+            continue
+        assert (shown or None) == (expected or None), name
