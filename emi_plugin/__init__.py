@@ -52,6 +52,8 @@ __all__ = [
     "invert_ensemble",
     "invert_sharp",
     "invert_smooth",
+    "level_surveys",
+    "map_property",
     "map_thickness",
     "mean_conductivities",
     "merge",

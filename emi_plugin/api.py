@@ -7,6 +7,7 @@ from .corrections.cleaning import clean_survey
 from .corrections.colocation import colocate
 from .corrections.crossovers import crossover_errors
 from .corrections.drift import correct_drift
+from .corrections.levelling import level_surveys
 from .corrections.positions import correct_positions
 from .data.coil import Coil
 from .data.grid import Grid
@@ -31,6 +32,7 @@ from .inversion.model_grid import ModelGrid
 from .inversion.sharp import invert_sharp
 from .inversion.smooth import invert_smooth
 from .mapping.planning import plan_probes
+from .mapping.property_map import map_property
 from .mapping.thickness_map import map_thickness
 from .permafrost.calibration import calibrate_thermal
 from .permafrost.experiment import Experiment

@@ -109,11 +109,13 @@ def estimate_lag(survey: Survey, progress: Progress = unwatched) -> tuple[float,
 
     # Each channel counts alike, and large differences (metal, edges) only by their size.
     scale = np.maximum(finite_mean(np.abs(differences(0.0)), axis=0), 1e-9)
-    mismatch = np.zeros(len(lags))
-    for index, lag in enumerate(lags):
-        progress(0.5 + 0.5 * index / len(lags))
-        mismatch[index] = finite_mean(np.hypot(differences(lag) / scale, 1.0))
-    best = int(np.argmin(mismatch))
+    mismatch, best = np.full(len(lags), np.inf), 0
+    # Every half second first, and then all the lags around the best of those.
+    for stride, span in ((10, len(lags)), (1, 10)):
+        for index in range(max(best - span, 0), min(best + span + 1, len(lags)), stride):
+            progress(1)
+            mismatch[index] = finite_mean(np.hypot(differences(lags[index]) / scale, 1.0))
+        best = int(np.argmin(mismatch))
     if best in (0, len(lags) - 1):
         raise InputError(
             f"{survey.name} shows no lag within {_LONGEST_LAG:g} s either way. Give the lag."

@@ -36,13 +36,19 @@ def with_depths(probes: Points, field: str) -> Points:
     """The probes that have a thickness of zero or more."""
     probes = with_values(probes, field)
     depth = probes.numbers(field)
+    if (depth > 0).any() and (usual := np.median(depth[depth > 0])) > _SUSPICIOUS_DEPTH:
+        warn(f"The median '{field}' is {usual:g} m. If that is in cm, divide it by 100.")
+    return probes.take(without_negatives(probes, field))
+
+
+def without_negatives(probes: Points, field: str) -> Booleans:
+    """Which probes to keep. The others are counted in the log."""
+    depth = probes.numbers(field)
     if np.mean(depth < 0) > 0.5:
         raise InputError(f"'{field}' of {probes.name} is negative. Give thickness as positive m.")
-    if np.median(depth) > _SUSPICIOUS_DEPTH:
-        warn(f"The median '{field}' is {np.median(depth):g} m. If that is in cm, divide it by 100.")
     if negative := (depth < 0).sum():
         warn(f"{probes.name}: left out {counted(negative, 'probe')} with a negative '{field}'.")
-    return probes.take(depth >= 0)
+    return depth >= 0
 
 
 def with_readings_nearby(

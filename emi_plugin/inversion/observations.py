@@ -1,12 +1,15 @@
 """The readings that an inversion fits, with their weights and their misfit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..data.coil import MU_0, Coil
 from ..data.survey import Survey
+from ..physics.maxwell import MaxwellModel
 from ..support.arrays import Booleans, Column, Complexes, Floats, finite_median, ratio
 from ..support.errors import InputError, require_choice
 from ..support.log import counted, note, warn
@@ -19,6 +22,7 @@ POOR_FIT = 10.0
 ASSUMED_ERROR = 0.03
 # Smaller readings count as this large when a misfit is made relative: mS/m, and ppt in phase.
 _LEAST_ECA, _LEAST_INPHASE = 1.0, 0.1
+_engine = lru_cache(maxsize=8)(MaxwellModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,15 @@ class Channels:
     coils: tuple[Coil, ...]
     index: tuple[int, ...]
     inphase: tuple[bool, ...]
+
+    @classmethod
+    def eca(cls, coils: Sequence[Coil]) -> "Channels":
+        """The quadrature of every coil."""
+        return cls(tuple(coils), tuple(range(len(coils))), (False,) * len(coils))
+
+    @property
+    def engine(self) -> MaxwellModel:
+        return _engine(self.coils)
 
     @property
     def per_ppt(self) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data.models import LayeredModels
+from ..data.points import Points
 from ..data.survey import Survey
 from ..inversion.observations import Observations
 from ..inversion.sharp import invert_sharp
@@ -13,6 +14,7 @@ from ..inversion.smooth import DEPTHS, invert_smooth
 from ..support.arrays import Floats, evenly_chosen
 from ..support.log import silenced
 from ..support.progress import Progress, unwatched
+from .places import Layout, Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +29,8 @@ class Scaling:
     @classmethod
     def of(cls, eca: Floats) -> "Scaling":
         sample = eca[evenly_chosen(len(eca), 20_000)]
-        # Metal gives readings far beyond any ground's, which would set the scale for all.
-        low, high = np.nanpercentile(eca, [1, 99], axis=0)
+        # A few extreme readings would set the scale for all.
+        low, high = np.nanpercentile(sample, [1, 99], axis=0).reshape(2, -1)
         limits = np.array([low - (high - low), high + (high - low)])
         sample = sample.clip(*limits)
         known = np.isfinite(sample)
@@ -41,7 +43,7 @@ class Scaling:
 
     def apply(self, eca: Floats) -> Floats:
         """Standardised readings. An empty one is what the other channels there suggest."""
-        standard = (eca.clip(*self.limits) - self.centre) / self.spread
+        standard = (eca - self.centre) / self.spread
         gaps = np.flatnonzero(np.isnan(standard).any(axis=1))
         patterns, which = np.unique(np.isnan(standard[gaps]), axis=0, return_inverse=True)
         for number, empty in enumerate(patterns):
@@ -59,6 +61,15 @@ class Evidence:
     survey: Survey
     scaling: Scaling
     progress: Progress = unwatched
+    covariates: Floats | None = None
+
+    @classmethod
+    def at(cls, places: Places, layout: Layout, scaling: Scaling, like: Points) -> "Evidence":
+        """The readings at those places, in the CRS of `like`."""
+        points = Points(places.xy[:, 0], places.xy[:, 1], {}, like.crs, like.name)
+        blank = np.broadcast_to(np.nan, places.readings.shape)
+        survey = Survey(points, layout.coils, places.readings.astype(float), blank, blank)
+        return cls(survey, scaling, covariates=places.covariates)
 
     def __len__(self) -> int:
         return len(self.survey)
@@ -68,8 +79,15 @@ class Evidence:
         return self.scaling.apply(self.survey.eca)
 
     @cached_property
+    def predictors(self) -> Floats:
+        """The standardised readings, and any covariates."""
+        if self.covariates is None:
+            return self.standard
+        return np.hstack([self.standard, self.covariates])
+
+    @cached_property
     def eca(self) -> Floats:
-        """Without gaps or wild values."""
+        """Without gaps."""
         return self.standard * self.scaling.spread + self.scaling.centre
 
     @cached_property

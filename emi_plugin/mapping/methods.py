@@ -1,18 +1,29 @@
-"""The ways to get from readings and probes to thickness, behind one interface."""
+"""The simpler ways from readings and samples to a map, by name and for comparison.
+
+They ignore minimums, and take their interval from their own residuals.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import stats
 
 from ..interpretation.boundaries import fit_level, iso_depth, mostly_falls, steepest_depth
 from ..interpretation.regression import least_squares
+from ..inversion.observations import Channels
+from ..spatial.neighbours import spread_out
+from ..spatial.weighting import inverse_distance
 from ..support.arrays import Booleans, Floats, Integers
-from ..support.progress import Progress, unwatched
+from ..support.blocks import in_background, slices
+from ..support.packages import require_package
+from ..support.progress import Progress, heartbeat
 from .evidence import Evidence
-from .gaussian_process import GaussianProcess, Inputs
-from .probed_layers import ProbedLayers
+from .guide import Curves, fit_conductivity
+from .places import Places
+from .prediction import ENDS, Prediction, Surface
+from .samples import Quantity
 
 METHODS = {
     "combined": "Readings, physics and position combined",
@@ -22,17 +33,12 @@ METHODS = {
     "gradient": "Smooth inversion, steepest gradient",
     "sharp": "Sharp inversion of each sounding",
     "mean": "Mean of the probes",
+    "forest": "Random forest",
 }
-# The upper end of a 90% interval.
-UPPER = 0.95
-
-
-class Estimate(NamedTuple):
-    """Thickness and its 90% interval, in m."""
-
-    value: Floats
-    low: Floats
-    high: Floats
+PROPERTY_METHODS = ("combined", "regression", "mean", "forest")
+_INVERSIONS = ("isoconductivity", "gradient", "sharp")
+# An inversion is made at no more places than this, and interpolated to the rest.
+_MOST_INVERTED = 20_000
 
 
 class Training(NamedTuple):
@@ -49,88 +55,197 @@ class Training(NamedTuple):
         )
 
 
-class Combined:
-    """A Gaussian process on the square root of thickness, so that thickness is never negative."""
+class Rule(Protocol):
+    """Fitted on construction, from evidence, its rows and their measured values."""
 
-    def __init__(self, training: Training, progress: Progress = unwatched) -> None:
-        exact = training.take(~training.minimum)
-        self.layers = ProbedLayers.fit(*exact[:3])
-        roots = np.sqrt(exact.measured)
-        self._level, self._spread = roots.mean(), max(roots.std(), 1e-6)
-        inputs = self._inputs(training.evidence, training.rows)
-        self.process = GaussianProcess(
-            inputs.take(~training.minimum), roots, np.ones(len(roots)), progress
+    parameters: int
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats: ...
+
+
+class Mean:
+    parameters = 1
+
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        self._mean = measured.mean()
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        return np.full(len(evidence), self._mean)[rows]
+
+
+class Regression:
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        self._weights = least_squares(evidence.predictors[rows], measured)[0]
+        self.parameters = len(self._weights)
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        return self._weights[0] + evidence.predictors[rows] @ self._weights[1:]
+
+
+class Layers:
+    """Each thickness is weighted by how well it explains the readings."""
+
+    parameters = 2
+
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        channels, eca = Channels.eca(evidence.survey.coils), evidence.eca[rows]
+        conductivity = fit_conductivity(channels, eca, measured)
+        self._thicknesses = np.linspace(0, np.sqrt(1.5 * measured.max() + 0.1), 60) ** 2
+        residual = eca - Curves.of(channels, conductivity, measured).readings
+        self._error = np.hypot(residual.std(axis=0), 0.01 * evidence.scaling.spread)
+        # Uncalibrated coils miss in level, so each curve is moved to its coil's mean.
+        curves = Curves.of(channels, conductivity, self._thicknesses).readings
+        self._curves = (curves + residual.mean(axis=0)) / self._error
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        eca, results = evidence.eca[rows] / self._error, []
+        for piece in slices(len(eca), 20_000):
+            score = eca[piece] @ self._curves.T - (self._curves**2).sum(axis=1) / 2
+            weights = np.exp(score - score.max(axis=1, keepdims=True))
+            results.append(weights @ self._thicknesses / weights.sum(axis=1))
+        return np.concatenate(results)
+
+
+class Sharp:
+    parameters = 0
+
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        """It takes nothing from the probes but its interval."""
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        return np.nan_to_num(evidence.sharp.depth[rows, 0])
+
+
+class Gradient:
+    parameters = 0
+
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        self._falling = mostly_falls(evidence.smooth)
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        return np.nan_to_num(steepest_depth(evidence.smooth.take(rows), self._falling))
+
+
+class Isoconductivity:
+    parameters = 1
+
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        self._falling = mostly_falls(evidence.smooth)
+        self._level = fit_level(evidence.smooth.take(rows), measured, self._falling)
+
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        return iso_depth(evidence.smooth.take(rows), self._level, self._falling, fill=True)
+
+
+class Forest:
+    """On the readings, the covariates and the position. Its residuals are those out of bag."""
+
+    parameters = 0
+
+    def __init__(self, evidence: Evidence, rows: Integers, measured: Floats) -> None:
+        require_package("sklearn")
+        from sklearn.ensemble import RandomForestRegressor
+
+        forest = RandomForestRegressor(
+            200, min_samples_leaf=2, max_features=0.5, oob_score=True, random_state=0
         )
-        if training.minimum.any():
-            # A minimum stands in as the thickness to expect, given that it is at least that.
-            target = np.sqrt(training.measured)
-            centre, scale = self.process.predict(inputs.take(training.minimum))
-            start = (target[training.minimum] - centre) / scale
-            hazard = np.exp(stats.norm.logpdf(start) - stats.norm.logsf(start))
-            target[training.minimum] = centre + scale * hazard
-            self.process = GaussianProcess(inputs, target, 1.0 + training.minimum, progress)
+        self._forest = forest.fit(self._table(evidence, rows), measured)
+        self.fitted = self._forest.oob_prediction_
 
-    def __call__(self, evidence: Evidence, rows: Any) -> Estimate:
-        centre, scale = self.process.predict(self._inputs(evidence, rows), evidence.progress)
-        reach = stats.t.ppf(UPPER, self.process.freedom) * scale
-        low, high = (centre - reach).clip(min=0) ** 2, (centre + reach).clip(min=0) ** 2
-        return Estimate((centre.clip(min=0) ** 2 + scale**2).clip(low, high), low, high)
+    @staticmethod
+    def _table(evidence: Evidence, rows: Any) -> Floats:
+        # Trees work in single precision, which map coordinates exceed.
+        return np.hstack([evidence.predictors[rows], evidence.survey.points.xy[rows] % 1e5])
 
-    def draw(self, evidence: Evidence, rows: Any, count: int) -> Floats:
-        return (
-            self.process.draw(self._inputs(evidence, rows), count, evidence.progress).clip(min=0)
-            ** 2
+    def predict(self, evidence: Evidence, rows: Any) -> Floats:
+        return self._forest.predict(self._table(evidence, rows))
+
+
+_RULES: dict[str, Callable[[Evidence, Integers, Floats], Rule]] = {
+    "regression": Regression,
+    "layers": Layers,
+    "isoconductivity": Isoconductivity,
+    "gradient": Gradient,
+    "sharp": Sharp,
+    "mean": Mean,
+    "forest": Forest,
+}
+
+
+def applicable(training: Training, quantity: Quantity, asked: str) -> list[str]:
+    """The methods that these samples and channels support, with some samples held out."""
+    evidence, exact = training.evidence, (~training.minimum).sum()
+    channels, predictors = evidence.eca.shape[1], evidence.predictors.shape[1]
+    # The forest needs a package that no default may depend on.
+    unfit = {"forest"} - {asked}
+    if not 0 < predictors <= 0.75 * exact - 2:
+        unfit.add("regression")
+    if channels < 3 or not (evidence.survey.eca > 0).any(axis=1).all():
+        unfit.update(_INVERSIONS)
+    if not channels:
+        unfit.add("layers")
+    if exact < 5:
+        unfit.update(_RULES)
+    return [m for m in (METHODS if quantity.is_thickness else PROPERTY_METHODS) if m not in unfit]
+
+
+@dataclass(frozen=True, eq=False)
+class SimpleFit:
+    """A rule, with the scale and the degrees of freedom of its errors."""
+
+    name: str
+    quantity: Quantity
+    rule: Rule
+    scale: float
+    freedom: int
+    # The variance of its values at the samples, which is in doubt where the readings are.
+    explained: float
+
+    @classmethod
+    def of(cls, name: str, training: Training, quantity: Quantity) -> "SimpleFit":
+        # A fold may hold every probe that reached the base.
+        exact = training.take(~training.minimum if (~training.minimum).sum() > 1 else slice(None))
+        rule = _RULES[name](exact.evidence, exact.rows, exact.measured)
+        fitted = (
+            rule.fitted if isinstance(rule, Forest) else rule.predict(exact.evidence, exact.rows)
         )
+        freedom = max(len(fitted) - rule.parameters, 1)
+        variance = np.sum((fitted - exact.measured) ** 2) / freedom
+        scale = np.sqrt(variance * (1 + rule.parameters / len(fitted))) + 1e-9
+        return cls(name, quantity, rule, float(scale), freedom, float(fitted.var()))
 
-    def _inputs(self, evidence: Evidence, rows: Any) -> Inputs:
-        physics = (np.sqrt(self.layers.thickness(evidence.eca[rows])) - self._level) / self._spread
-        return Inputs(evidence.survey.points.xy[rows], evidence.standard[rows], physics[:, None])
-
-
-Predictor = Callable[[Evidence, Any], Estimate]
-_Rule = Callable[[Evidence, Any], Floats]
-
-
-def applicable(training: Training) -> list[str]:
-    """The methods that these probes and channels support, with some probes held out."""
-    channels, exact = len(training.evidence.survey.coils), (~training.minimum).sum()
-    unfit = set() if 0.75 * exact >= channels + 2 else {"regression"}
-    if channels < 3 or not (training.evidence.survey.eca > 0).any(axis=1).all():
-        unfit |= {"isoconductivity", "gradient", "sharp"}
-    return [name for name in METHODS if name not in unfit]
+    def predict(self, value: Floats, unknown: Floats, levels: Floats) -> Prediction:
+        limits = self.quantity.lower, self.quantity.upper
+        value, scale = value.clip(*limits), np.sqrt(self.scale**2 + unknown * self.explained)
+        low, high = (value + np.outer(stats.t.ppf(ENDS, self.freedom), scale)).clip(*limits)
+        chance = stats.t.sf((levels - value[:, None]) / scale[:, None], self.freedom)
+        return Prediction(value, low, high, np.sqrt(2 / np.pi) * scale, chance)
 
 
-def fit_method(name: str, training: Training, progress: Progress = unwatched) -> Predictor:
-    """The simple methods get their interval from their own residuals, and ignore minimum probes."""
-    if name == "combined":
-        return Combined(training, progress)
-    evidence, rows, measured, _ = training.take(~training.minimum)
-    rule, fitted = _fit_rule(name, evidence, rows, measured)
-    freedom = max(len(rows) - fitted, 1)
-    variance = np.sum((rule(evidence, rows) - measured) ** 2) / freedom * (1 + fitted / len(rows))
-    reach = stats.t.ppf(UPPER, freedom) * np.sqrt(variance)
+class SimpleSurface:
+    """Only the combined model knows how errors correlate. This borrows that, at its own size."""
 
-    def predict(evidence: Evidence, rows: Any) -> Estimate:
-        value = rule(evidence, rows).clip(min=0)
-        return Estimate(value, (value - reach).clip(min=0), value + reach)
+    def __init__(
+        self, fit: SimpleFit, evidence: Evidence, places: Places, model: Surface, progress: Progress
+    ) -> None:
+        self._fit, self._unknown, self._model = fit, places.unknown, model
+        if fit.name in _INVERSIONS and len(places) > _MOST_INVERTED:
+            rows = spread_out(places.xy, _MOST_INVERTED)
+            some = Evidence(evidence.survey.take(rows), evidence.scaling, progress)
+            values = fit.rule.predict(some, slice(None))[:, None]
+            self._values = inverse_distance(
+                places.xy[rows], values, places.xy, np.inf, power=4, progress=progress
+            )[:, 0]
+        else:
+            self._values = in_background(
+                lambda: fit.rule.predict(evidence, slice(None)), heartbeat(progress)
+            )
 
-    return predict
+    def predict(self, rows: Integers, levels: Floats) -> Prediction:
+        return self._fit.predict(self._values[rows], self._unknown[rows], levels)
 
-
-def _fit_rule(name: str, own: Evidence, rows: Integers, measured: Floats) -> tuple[_Rule, int]:
-    """The rule, and the number of parameters fitted for it."""
-    if name == "mean":
-        return lambda at, rows: np.full(len(at), measured.mean())[rows], 1
-    if name == "regression":
-        weights = least_squares(own.standard[rows], measured)[0]
-        return lambda at, rows: weights[0] + at.standard[rows] @ weights[1:], len(weights)
-    if name == "layers":
-        layers = ProbedLayers.fit(own, rows, measured)
-        return lambda at, rows: layers.thickness(at.eca[rows]), 2
-    if name == "sharp":
-        return lambda at, rows: at.sharp.depth[rows, 0], 0
-    falling = mostly_falls(own.smooth)
-    if name == "gradient":
-        return lambda at, rows: np.nan_to_num(steepest_depth(at.smooth.take(rows), falling)), 0
-    level = fit_level(own.smooth.take(rows), measured, falling)
-    return lambda at, rows: iso_depth(at.smooth.take(rows), level, falling, fill=True), 1
+    def simulate(self, rows: Integers) -> Floats:
+        own, model = (surface.predict(rows, np.empty(0)) for surface in (self, self._model))
+        errors = self._model.simulate(rows) - model.value[:, None]
+        draws = own.value[:, None] + errors * (own.error.mean() / (model.error.mean() + 1e-12))
+        return draws.clip(self._fit.quantity.lower, self._fit.quantity.upper)

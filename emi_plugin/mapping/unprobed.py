@@ -1,15 +1,17 @@
-"""Thickness from the readings alone, with an interval that includes what they cannot tell apart.
+"""Thickness from the readings alone, with an interval that includes what they cannot rule out.
 
-Two conductivities are fitted to the whole site, and then allowed to vary slowly over it. The
-interval comes from repeating the first fit with the coils' calibration disturbed, which moves the
-conductivities along their trade-off with thickness, and with the ground and the readings varied.
+Two conductivities are fitted to the whole site, and then allowed to vary slowly over it. The draws
+repeat the first fit with the coils' calibration disturbed, which moves the conductivities along
+their trade-off with thickness; vary the ground; and in part suppose a third layer.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
+from scipy.spatial import KDTree
 
+from ..data.survey import Survey
 from ..inversion.bounds import sharp_bounds
 from ..inversion.lateral import (
     CONDUCTIVITY_VARIATION,
@@ -18,92 +20,246 @@ from ..inversion.lateral import (
     sharp_stiffness,
     solve_linked,
 )
-from ..inversion.observations import POOR_FIT
+from ..inversion.observations import POOR_FIT, Observations
 from ..inversion.problems import OffsetProblem, SharpProblem, split
-from ..inversion.shared import refine_conductivities, solve_shared, table_costs
-from ..physics.forward import responses
-from ..physics.maxwell import MaxwellModel
+from ..inversion.shared import solve_shared
+from ..spatial.neighbours import shared_gaps, spread_out
 from ..support.arrays import (
     Booleans,
     Floats,
+    Integers,
     evenly_chosen,
     finite_mean,
     finite_median,
+    ratio,
     root_mean_square,
-    scatter,
 )
-from ..support.blocks import slices
-from ..support.log import note, silenced, warn
-from ..support.progress import Progress, part
-from .evidence import Evidence
-from .methods import Estimate
+from ..support.blocks import map_blocks, slices
+from ..support.findings import NOTE, WARNING, Finding
+from ..support.log import note, silenced
+from ..support.progress import Progress, stages
+from .guide import Curves
+from .places import UNSURVEYED
+from .prediction import ENDS, SLICES, Prediction
+from .readings import Readings
+from .scene import Scene
 
-_REPEATS = 40
+_SOUNDINGS, _STEPS = 1200, 72
+_CALIBRATIONS, _DRAWS = 40, 400
 # Standard deviations, as shares: of a coil's gain at best, and of a layer's conductivity.
-_LEAST_GAIN_ERROR = 0.02
-_LOCAL_VARIATION = 0.1
+_LEAST_GAIN_ERROR, _LEAST_VARIATION = 0.02, 0.1
 # Percent over 10 m. Tighter ties would be met by sliding along the trade-off to a flatter boundary.
 _THICKNESS_VARIATION = 100.0
+# The chance that the lower part of the fitted layer is another, such as clay under peat.
+_THIRD_LAYER = 0.3
 
 
-class Unprobed(NamedTuple):
-    """`draws` is (repeats, readings); `doubtful` marks poor fits and thicknesses on a bound."""
+class _Ground(NamedTuple):
+    """The fit at some soundings: their conductivities, and each coil's offset, in mS/m."""
 
-    estimate: Estimate
+    xy: Floats
+    observations: Observations
     conductivity: Floats
-    draws: Floats
-    doubtful: Booleans
-    doubt: str
+    offsets: Floats
+    gain_error: float
+    misfit: float
+    deepest: float
 
 
-def estimate_unprobed(evidence: Evidence, progress: Progress) -> Unprobed:
-    usable = evidence.observations.counts > 0
-    observations = evidence.observations.take(usable)
-    problem = SharpProblem(MaxwellModel(evidence.survey.coils), observations)
+class UnprobedSurface:
+    """`poor` marks the places whose fit is poor or ends on a bound."""
+
+    def __init__(self, scene: Scene, readings: Readings, progress: Progress) -> None:
+        stage = stages(progress, fit=3, places=3, draws=1)
+        ground = _fit(_soundings(scene, readings), stage["fit"])
+        self.conductivity = np.exp(np.median(np.log(ground.conductivity), axis=0))
+        thicknesses = np.linspace(0, np.sqrt(ground.deepest), _STEPS) ** 2
+        self._curves = Curves.of(ground.observations.channels, self.conductivity, thicknesses)
+        self._weights = 1 / np.median(ground.observations.error, axis=0)
+        columns = list(ground.observations.channels.index)
+        self._values, self.poor = self._at(scene, ground, columns, stage["places"])
+        self._unknown = scene.places.unknown
+        mapped = self._values[scene.at_cells][evenly_chosen(len(scene.cells), 5000)]
+        self._variance = float(mapped.var())
+        # The ties hide much of the variation, and thickness takes up some more of it.
+        self._variation = max(_LEAST_VARIATION, 1.5 * np.log(ground.conductivity).std(axis=0).max())
+        self._draws = self._repeat(ground, np.percentile(mapped, 5), stage["draws"])
+        self._quantiles = np.quantile(self._draws, [*ENDS, *SLICES], axis=1)
+        self.findings = self._findings(ground, mapped)
+
+    def _at(
+        self, scene: Scene, ground: _Ground, columns: list[int], progress: Progress
+    ) -> tuple[Floats, Booleans]:
+        tree, places = KDTree(ground.xy), scene.places
+
+        def block(rows: slice) -> tuple[Floats, Booleans]:
+            distance, nearest = tree.query(places.xy[rows], list(range(1, min(4, tree.n) + 1)))
+            shares = 1 / np.maximum(distance, 0.01) ** 2
+            local = np.einsum("pk,pkl->pl", shares, ground.conductivity[nearest])
+            change = local / shares.sum(axis=1, keepdims=True) - self.conductivity
+            readings = places.readings[rows][:, columns] + ground.offsets
+            thickness, residual = self._best_thickness(readings, change)
+            misfit = 100 * root_mean_square(residual / np.maximum(np.abs(readings), 1), axis=1)
+            poor = (misfit > POOR_FIT) | (thickness >= 0.99 * ground.deepest)
+            return thickness, poor | (places.unknown[rows] > UNSURVEYED)
+
+        blocks = map_blocks(block, slices(len(places), 2000), progress=progress)
+        values, poor = map(np.concatenate, zip(*blocks, strict=True))
+        return values, poor
+
+    def _best_thickness(self, readings: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """And the residuals, where the conductivities differ by `change` from the site's."""
+        curves, rows = self._curves, np.arange(len(readings))
+        terms = np.concatenate([curves.readings[:, :, None], curves.derivatives[:, :, :2]], axis=2)
+        weighted, amounts = terms * self._weights[:, None], np.insert(change, 0, 1, axis=1)
+        products = np.einsum("tci,tcj->tij", weighted, weighted).reshape(_STEPS, -1)
+        cost = np.einsum("pi,pj->pij", amounts, amounts).reshape(len(rows), -1) @ products.T
+        crossed = np.einsum("pc,pi->pci", readings * self._weights, amounts).reshape(len(rows), -1)
+        cost -= 2 * crossed @ weighted.reshape(_STEPS, -1).T
+        # The table's best, and one Gauss-Newton step that stays between its neighbours.
+        best = cost.argmin(axis=1)
+        residual = readings - np.einsum("pci,pi->pc", terms[best], amounts)
+        slope = np.einsum("pci,pi->pc", np.gradient(terms, axis=0)[best], amounts)
+        pull = slope * self._weights**2
+        move = ((pull * residual).sum(axis=1) / ((pull * slope).sum(axis=1) + 1e-30)).clip(-1, 1)
+        thickness = np.interp(best + move, np.arange(_STEPS), curves.thicknesses)
+        return thickness, residual - move[:, None] * slope
+
+    def _refitted(self, readings: Floats) -> Floats:
+        """The change of both conductivities that fits best, by variable projection."""
+        change, curves = np.zeros(2), self._curves
+        for _ in range(8):
+            thickness, residual = self._best_thickness(
+                readings, np.tile(change, (len(readings), 1))
+            )
+            near = np.searchsorted(curves.thicknesses, thickness).clip(max=_STEPS - 1)
+            jacobian = curves.derivatives[near] * self._weights[:, None]
+            free = (thickness > 0) & (thickness < curves.thicknesses[-1])
+            outer, inner = jacobian[:, :, :2], jacobian[:, :, 2:] * free[:, None, None]
+            inner = inner / (np.linalg.norm(inner, axis=1, keepdims=True) + 1e-30)
+            outer = (outer - inner @ (inner.transpose(0, 2, 1) @ outer)).reshape(-1, 2)
+            move = np.linalg.lstsq(outer, (residual * self._weights).ravel(), rcond=1e-6)[0]
+            now = self.conductivity + change
+            change += move.clip(-0.3 * now, 0.4 * now)
+        return change
+
+    def _repeat(self, ground: _Ground, thinnest: float, progress: Progress) -> Floats:
+        """(fitted thicknesses, draws): what the thickness may really be."""
+        generator, curves = np.random.default_rng(0), self._curves
+        sample = ground.observations.take(evenly_chosen(len(ground.xy), 60))
+        complete = (
+            np.where(sample.known, sample.values, sample.values.mean(axis=0)) + ground.offsets
+        )
+        centre, count = self._refitted(complete), _DRAWS // _CALIBRATIONS
+        # In opposite pairs, so that a few repeats are centred.
+        shocks = generator.normal(size=(_CALIBRATIONS // 2, len(ground.offsets)))
+        draws = []
+        for index, gains in enumerate(np.exp(ground.gain_error * np.vstack([shocks, -shocks]))):
+            progress(index / _CALIBRATIONS)
+            shared = (self.conductivity + self._refitted(complete * gains) - centre).clip(min=0.01)
+            local = shared * np.exp(self._variation * generator.normal(size=(count, 2)))
+            noise = generator.normal(size=(count, 1, len(gains))) / self._weights
+            readings = (curves.readings * gains + noise).reshape(-1, len(gains))
+            change = np.repeat(local - self.conductivity, _STEPS, axis=0)
+            draws.append(self._best_thickness(readings, change)[0].reshape(count, _STEPS))
+        # A third layer acts like more of the first. It can be no thicker than the thinnest part.
+        other, scale = generator.random((2, _DRAWS, 1))
+        other, scale = np.where(generator.random((_DRAWS, 1)) < _THIRD_LAYER, (other, scale), 0)
+        return ((np.vstack(draws) - other * thinnest).clip(min=0) * (1 - 0.4 * scale)).T
+
+    def _looked_up(self, table: Floats, rows: Integers) -> Floats:
+        """From a (fitted thicknesses, columns) table."""
+        place = np.interp(self._values[rows], self._curves.thicknesses, np.arange(_STEPS))
+        before = np.minimum(place.astype(int), _STEPS - 2)
+        return table[before] + (place - before)[:, None] * (table[before + 1] - table[before])
+
+    def predict(self, rows: Integers, levels: Floats) -> Prediction:
+        value, quantiles = self._values[rows], self._looked_up(self._quantiles.T, rows)
+        # What lies unseen between the lines adds to the rest in squares.
+        spread = quantiles[:, 2:].std(axis=1)
+        added = np.sqrt(spread**2 + self._unknown[rows] * self._variance) - spread
+        quantiles = (quantiles + np.outer(added, stats.norm.ppf([*ENDS, *SLICES]))).clip(min=0)
+        low, high, outcomes = quantiles[:, 0], quantiles[:, 1], quantiles[:, 2:]
+        chance = (outcomes[:, None] > levels[..., None]).mean(axis=2)
+        error = np.abs(outcomes - value[:, None]).mean(axis=1)
+        return Prediction(value, np.minimum(low, value), np.maximum(high, value), error, chance)
+
+    def simulate(self, rows: Integers) -> Floats:
+        # Far from all lines, a whole area can be thicker or thinner than the survey's mean.
+        unseen = self._unknown[rows] * np.sqrt(self._variance)
+        shocks = np.random.default_rng(1).normal(size=_DRAWS)
+        return (self._looked_up(self._draws, rows) + np.outer(unseen, shocks)).clip(min=0)
+
+    def _findings(self, ground: _Ground, mapped: Floats) -> list[Finding]:
+        upper, lower = self.conductivity
+        note(f"The site fits best as about {upper:.3g} over {lower:.3g} mS/m.")
+        usual = np.percentile(mapped, 75)
+        quartiles = [np.interp(usual, self._curves.thicknesses, q) for q in self._quantiles[[9, 1]]]
+        reasons = {
+            "it takes three or more channels": len(ground.offsets) < 3,
+            "the two layers hardly differ": abs(np.log(upper / lower)) < np.log(1.5),
+            f"two layers miss the readings by {ground.misfit:.0f}%, so the coils may need "
+            "calibrating, or a CMD's own calibration undoing": ground.misfit > POOR_FIT,
+            "thickness and conductivity trade off widely": quartiles[1] > 3 * quartiles[0],
+            "the layers' conductivities vary, which looks much like a change of "
+            "thickness": self._variation > 2 * _LEAST_VARIATION,
+            "most thicknesses end on a bound": np.mean(mapped >= 0.99 * ground.deepest) > 0.5,
+        }
+        text = (
+            "No probes have checked this map. A layer under the top one that conducts as well, "
+            "such as clay under peat, would be mapped as part of it, so the interval reaches far "
+            "below the best value. Eight or more probes would narrow it greatly."
+        )
+        findings = [Finding("no probes", NOTE, text)]
+        if doubt := "; ".join(reason for reason, holds in reasons.items() if holds):
+            text = (
+                f"The readings do not resolve a boundary: {doubt}. Do not rely on these "
+                "thicknesses. Eight or more probes would settle it."
+            )
+            findings.insert(0, Finding("unresolved", WARNING, text))
+        return findings
+
+
+def _soundings(scene: Scene, readings: Readings) -> Survey:
+    """Readings from all over the site, with every channel, and the survey's usual errors."""
+    rows = np.flatnonzero(readings.left_out == "")
+    rows = rows[spread_out(scene.points.xy[rows], _SOUNDINGS)]
+    eca = scene.places.readings[scene.at_points][rows].astype(float)
+    shares = [
+        finite_median(np.abs(ratio(own.error[:, column], own.eca[:, column])))
+        for own in readings.predictors
+        for _, columns in shared_gaps(own.eca)
+        for column in columns
+    ]
+    error = np.abs(eca) * shares
+    return Survey.from_arrays(scene.points.take(rows), scene.site.layout.coils, eca, error=error)
+
+
+def _fit(survey: Survey, progress: Progress) -> _Ground:
+    stage = stages(progress, shared=2, link=0, vary=3)
     with silenced():
-        lower, upper = (np.log(end[usable]) for end in sharp_bounds(evidence.survey, 2, {}))
-    shared = solve_shared(problem, lower, upper, None, part(progress, 0, 0.2))
-    response = responses(problem.engine, *split(shared), None, part(progress, 0.2, 0.25))
-    predicted = observations.channels.pick(response)
+        everything = Observations.of(survey, "quadrature", "errors")
+        survey = survey.take(everything.counts > 0)
+        lower, upper = map(np.log, sharp_bounds(survey, 2, {"thickness_1": (0.02, np.inf)}))
+        links = neighbour_links(survey, "map", stage["link"])
+    observations = everything.take(everything.counts > 0)
+    problem = SharpProblem(observations.channels.engine, observations)
+    shared = solve_shared(problem, lower, upper, None, stage["shared"])
+    predicted = observations.channels.pick(problem.engine.response(*split(shared)))
     residual = np.where(observations.known, observations.values - predicted, np.nan)
-    misfit = observations.misfit(predicted)
     size = observations.size.mean(axis=0)
     # A coil that the model misses on average is at least that far out of calibration.
     bias = root_mean_square(finite_mean(residual, axis=0) / size)
     gain_error = float(np.clip(bias, _LEAST_GAIN_ERROR, 0.5))
-    with silenced():
-        links = neighbour_links(evidence.survey.take(usable), "map", part(progress, 0.25, 0.25))
-    found = _vary(
-        problem, shared, lower, upper, links, gain_error * size, part(progress, 0.25, 0.6)
-    )
-    draws = _repeat(problem, lower, upper, shared[0, :2], gain_error, part(progress, 0.6, 1))
-    draws *= np.exp(found[:, 2] - shared[:, 2])
-    low, high = np.percentile(draws, [5, 95], axis=0, method="weibull")
-    value, conductivity = np.exp(found[:, 2]), np.exp(np.median(found[:, :2], axis=0))
-    estimate = Estimate(value, np.minimum(low, value), np.maximum(high, value))
-    on_bound = (shared[:, 2] <= lower[:, 2]) | (shared[:, 2] >= upper[:, 2])
-    note(f"The site fits best as about {conductivity[0]:.3g} over {conductivity[1]:.3g} mS/m.")
-    reasons = {
-        "it takes three or more channels": len(observations.channels.index) < 3,
-        "the two layers hardly differ": abs(shared[0, 0] - shared[0, 1]) < np.log(1.5),
-        f"two layers miss the readings by {finite_median(misfit):.0f}%, so the coils may need "
-        "calibrating, or a CMD's own calibration undoing": finite_median(misfit) > POOR_FIT,
-        "thickness and conductivity trade off widely": np.median(estimate.high / estimate.low) > 5,
-        "most thicknesses end on a bound": on_bound.mean() > 0.5,
-    }
-    doubt = "; ".join(reason for reason, holds in reasons.items() if holds)
-    if doubt:
-        doubt = (
-            f"The readings do not resolve a boundary: {doubt}. Do not rely on these thicknesses. "
-            "Eight or more probes would settle it."
-        )
-        warn(doubt)
-    return Unprobed(
-        Estimate(*(scatter(array, usable) for array in estimate)),
-        conductivity,
-        scatter(draws.T, usable).T,
-        scatter(on_bound | (misfit > POOR_FIT), usable) != 0,
-        doubt,
+    found = _vary(problem, shared, lower, upper, links, gain_error * size, stage["vary"])
+    return _Ground(
+        survey.points.xy,
+        observations,
+        np.exp(found[:, :2]),
+        -gain_error * size * found[0, 3:],
+        gain_error,
+        finite_median(observations.misfit(predicted)),
+        float(np.exp(upper[0, 2])),
     )
 
 
@@ -129,35 +285,4 @@ def _vary(
     stiffness = sharp_stiffness(2, CONDUCTIVITY_VARIATION, _THICKNESS_VARIATION)
     stiffness = np.append(stiffness, np.full(channels, np.inf))
     offset = OffsetProblem(problem, deviations, 1 / count)
-    return solve_linked(offset, start, lower, upper, links, stiffness, None, progress)[:, :3]
-
-
-def _repeat(
-    problem: SharpProblem,
-    lower: Floats,
-    upper: Floats,
-    best: Floats,
-    gain_error: float,
-    progress: Progress,
-) -> Floats:
-    observations, generator = problem.observations, np.random.default_rng(0)
-    sample = evenly_chosen(len(lower), 48)
-    bounds = lower[sample], upper[sample]
-    thicknesses = np.exp(np.linspace(lower[0, 2], upper[0, 2], 150))
-    # In opposite pairs, so that a few repeats are centred.
-    shocks = generator.normal(size=(_REPEATS // 2, observations.values.shape[1] + 2))
-    draws = np.empty((_REPEATS, len(lower)), dtype=np.float32)
-    for index, shock in enumerate(np.vstack([shocks, -shocks])):
-        values = observations.values * np.exp(gain_error * shock[2:])
-        disturbed = replace(problem, observations=replace(observations, values=values))
-        shared, _ = refine_conductivities(disturbed.take(sample), *bounds, best)
-        conductivity = np.tile(np.exp(shared + _LOCAL_VARIATION * shock[:2]), (len(thicknesses), 1))
-        table = observations.channels.pick(
-            problem.engine.response(conductivity, thicknesses[:, None])
-        )
-        values += observations.error * generator.normal(size=values.shape)
-        for rows in slices(len(lower), 4000):
-            progress((index + rows.start / len(lower)) / _REPEATS)
-            costs = table_costs(disturbed.take(rows), table)
-            draws[index, rows] = thicknesses[costs.argmin(axis=1)]
-    return draws
+    return solve_linked(offset, start, lower, upper, links, stiffness, None, progress)

@@ -1,7 +1,7 @@
 """From fields at points to rasters."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,71 @@ from .weighting import inverse_distance
 
 METHODS = ("linear", "idw")
 _BLOCK = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """The cells that some points speak for: those within `margin` m of their outline, and within
+    `reach` m of a point. `gap` is the distance between their lines.
+    """
+
+    grid: Grid
+    gap: float
+    margin: float
+    reach: float
+
+    @classmethod
+    def of(
+        cls,
+        points: Points,
+        cell_size: float | None,
+        reach: float | None,
+        bands: int = 1,
+        *,
+        whole: Sequence[Polygon] = (),
+    ) -> "Footprint":
+        """The grid covers the points, or else the `whole` of those polygons."""
+        gap = line_gap(points.xy)
+        xy = np.vstack([ring for polygon in whole for ring in polygon.rings] or [points.xy])
+        cell_size = cell_size or _round_size(max(gap / 4, np.ptp(xy, axis=0).max() / 3000))
+        margin = reach or max(0.75 * gap, cell_size)
+        # Lines are never evenly spaced, so by default wider gaps between them are filled too.
+        reach = reach or max(2 * gap, margin)
+        grid = Grid.covering(xy, cell_size, 0 if whole else reach + cell_size, points.crs, bands)
+        bridged = f", except in gaps under {2 * reach:.3g} m wide" if reach > margin else ""
+        blank = f"blank beyond {margin:.3g} m from the data{bridged}"
+        note(f"Gridded on {cell_size:g} m cells, {'over the whole mask' if whole else blank}.")
+        return cls(grid, gap, margin, reach)
+
+    def cells(self, xy: Floats, mask: Sequence[Polygon], progress: Progress) -> Integers:
+        """Their numbers, counted row by row."""
+        stage = stages(progress, near=3, trim=1)
+        cells = cells_near(self.grid, xy, self.reach, stage["near"])
+        return _trimmed(self.grid, cells, self.reach - self.margin, mask, stage["trim"])
+
+    def interpolate(
+        self,
+        xy: Floats,
+        values: Floats,
+        cells: Integers,
+        progress: Progress,
+        *,
+        method: str = "linear",
+        patch: float = 0.0,
+    ) -> Floats:
+        """Columns of values at these cells, after averaging them in cells or larger patches."""
+        size = max(self.grid.cell_size, patch)
+        means = group_means(cell_groups(xy, size)[1], np.c_[xy, values])
+        # A cell's mean position can lie a cell away from the point that put a target in reach.
+        radius = max(self.reach, self.gap) + 2 * size
+        targets = self.grid.centres(cells)
+        return _interpolate(means[:, :2], means[:, 2:], targets, radius, method, progress)
+
+    def empty(self, name: str, mask: Sequence[Polygon]) -> InputError:
+        remedy = (
+            " and inside the mask. Check the mask and its CRS." if mask else ". Widen the reach."
+        )
+        return InputError(f"No cell is within {self.reach:g} m of {name}{remedy}")
 
 
 def grid_points(
@@ -75,37 +140,20 @@ def grid_points(
     values = np.column_stack([_values(points, name) for name in fields])
     if np.isnan(values).all():
         raise InputError(f"{points.name} has no values in {', '.join(fields)}.")
-    gap = line_gap(points.xy)
-    cell_size = cell_size or _round_size(max(gap / 4, np.ptp(points.xy, axis=0).max() / 3000))
-    margin = reach or max(0.75 * gap, cell_size)
-    # Lines are never evenly spaced, so by default wider gaps between them are filled too.
-    reach = reach or max(2 * gap, margin)
-    grid = Grid.covering(points.xy, cell_size, reach + cell_size, points.crs, len(fields))
-    bridged = f", except in gaps under {2 * reach:.3g} m wide" if reach > margin else ""
-    note(f"Gridded on {cell_size:g} m cells, blank beyond {margin:.3g} m from the data{bridged}.")
+    area = Footprint.of(points, cell_size, reach, len(fields))
+    grid = area.grid
 
     bands = np.full((len(fields), grid.size), np.nan, dtype=np.float32)
     groups = list(shared_gaps(values))
     for index, (known, columns) in enumerate(groups):
-        stage = stages(step(progress, index, len(groups)), cells=3, trim=1, interpolate=6)
+        stage = stages(step(progress, index, len(groups)), cells=2, interpolate=3)
         xy = points.xy[known]
-        cells = cells_near(grid, xy, reach, stage["cells"])
-        cells = _trimmed(grid, cells, reach - margin, mask, stage["trim"])
-        means = group_means(cell_groups(xy, cell_size)[1], np.c_[xy, values[known][:, columns]])
-        # A cell's mean position can lie a cell away from the point that put a target in reach.
-        radius = max(reach, gap) + 2 * cell_size
-        bands[np.ix_(columns, cells)] = _interpolate(
-            means[:, :2], means[:, 2:], grid.centres(cells), radius, method, stage["interpolate"]
+        cells = area.cells(xy, mask, stage["cells"])
+        bands[np.ix_(columns, cells)] = area.interpolate(
+            xy, values[known][:, columns], cells, stage["interpolate"], method=method
         ).T
     if np.isnan(bands).all():
-        raise InputError(
-            f"No cell is within {reach:g} m of {points.name}"
-            + (
-                " and inside the mask. Check the mask and its CRS."
-                if mask
-                else ". Widen the reach."
-            )
-        )
+        raise area.empty(points.name, mask)
     return replace(grid, bands=dict(zip(fields, bands.reshape(-1, *grid.shape), strict=True)))
 
 

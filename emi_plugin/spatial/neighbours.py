@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from ..support.arrays import Booleans, Floats, Integers, evenly_chosen, ratio
@@ -76,3 +78,43 @@ def shared_gaps(values: Floats) -> Iterator[tuple[Booleans, Integers]]:
         groups.setdefault(known[:, column].tobytes(), []).append(int(column))
     for columns in groups.values():
         yield known[:, columns[0]], np.array(columns)
+
+
+def compact_groups(xy: Floats, most: int) -> list[Integers]:
+    """Groups of at most `most` neighbours, of like size, by halving the longer side."""
+    groups, waiting = [], [(np.arange(len(xy)), -(-len(xy) // most))]
+    while waiting:
+        rows, count = waiting.pop()
+        if count <= 1:
+            groups.append(rows)
+            continue
+        along = xy[rows, np.argmax(np.ptp(xy[rows], axis=0))]
+        cut = len(rows) * (count // 2) // count
+        order = rows[np.argpartition(along, cut)]
+        waiting += [(order[:cut], count // 2), (order[cut:], count - count // 2)]
+    return groups
+
+
+def members(labels: Integers, count: int) -> list[Integers]:
+    """The rows that have each label from 0 to `count` - 1."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def nearest_group(xy: Floats, groups: list[Integers], targets: Floats) -> list[Integers]:
+    """For each group of points, the targets that lie nearer to one of its points than to others."""
+    if len(groups) == 1:
+        return [np.arange(len(targets))]
+    labels = np.empty(len(xy), dtype=np.int32)
+    for number, rows in enumerate(groups):
+        labels[rows] = number
+    return members(labels[KDTree(xy, balanced_tree=False).query(targets)[1]], len(groups))
+
+
+def clusters(xy: Floats, link: float) -> list[Integers]:
+    """The sets of points that chains of steps of about `link` m join."""
+    first, cell = cell_groups(xy, link / 4)
+    one, other = KDTree(xy[first]).query_pairs(link, output_type="ndarray").T
+    graph = sparse.coo_matrix((np.ones(len(one)), (one, other)), shape=(len(first),) * 2)
+    count, labels = connected_components(graph, directed=False)
+    return members(labels[cell], count)

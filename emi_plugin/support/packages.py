@@ -13,6 +13,8 @@ class Package(NamedTuple):
     needed_for: str
     debian_name: str | None
     optional: bool = False
+    # What pip calls it, if that is not its module's name.
+    project: str | None = None
 
 
 PACKAGES = {
@@ -20,8 +22,16 @@ PACKAGES = {
     "scipy": Package("every tool", "python3-scipy"),
     "matplotlib": Package("plots, reports and masks", "python3-matplotlib"),
     "openpyxl": Package("reading .xlsx sheets", "python3-openpyxl", optional=True),
+    "shapely": Package("class and zone polygons", "python3-shapely", optional=True),
+    "sklearn": Package(
+        "'Delineate zones' and the forest method", "python3-sklearn", True, "scikit-learn"
+    ),
     "empymod": Package("the empymod engine of 'Forward model'", None, optional=True),
 }
+
+
+def project_name(name: str) -> str:
+    return (PACKAGES[name].project if name in PACKAGES else None) or name
 
 
 def installed_version(name: str) -> str | None:
@@ -29,7 +39,7 @@ def installed_version(name: str) -> str | None:
     try:
         if util.find_spec(name) is None:
             return None
-        return metadata.version(name)
+        return metadata.version(project_name(name))
     except metadata.PackageNotFoundError:
         return "unknown version"
     except (ImportError, ValueError):
@@ -37,7 +47,7 @@ def installed_version(name: str) -> str | None:
 
 
 def install_command(names: Sequence[str], platform: str = sys.platform) -> str:
-    listed = " ".join(names)
+    listed = " ".join(map(project_name, names))
     if platform == "win32":
         return f"in the OSGeo4W Shell, run: python -m pip install {listed}"
     if platform == "darwin":
@@ -56,7 +66,7 @@ def install_command(names: Sequence[str], platform: str = sys.platform) -> str:
 
 def missing_message(name: str) -> str:
     return (
-        f"This needs the Python package {name}, which is not installed. "
+        f"This needs the Python package {project_name(name)}, which is not installed. "
         f"To install it, {install_command([name])} and restart."
     )
 

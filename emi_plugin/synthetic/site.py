@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .data.instruments import INSTRUMENTS
-from .data.models import LayeredModels
-from .data.points import Points
-from .data.survey import TIME_FIELD, Survey
-from .physics.forward import forward_model
-from .spatial.lines import vertex_distances
-from .support.arrays import Floats
-from .support.files import Staging, csv_text
+from ..data.instruments import INSTRUMENTS
+from ..data.models import LayeredModels
+from ..data.points import Points
+from ..data.survey import TIME_FIELD, Survey
+from ..physics.forward import forward_model
+from ..spatial.lines import vertex_distances
+from ..support.arrays import Floats
+from ..support.files import Staging, csv_text
 
 # Open sea in UTM zone 30N, so that nobody takes it for a real site.
 CRS = "EPSG:32630"
-_ORIGIN = np.array([500_000.0, 5_000_000.0])
+ORIGIN = np.array([500_000.0, 5_000_000.0])
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,12 @@ class SyntheticSite:
         The standard deviation of each reading, and of each coil's gain, as shares.
     roughness
         Of the boundary, on a scale too small for the instrument to see.
+    clay
+        The mean thickness of a layer of 45 mS/m under the peat.
+    kettle
+        The depth of a round hole beside the channel.
+    mineral
+        The width of a strip without peat along the western edge.
     """
 
     seed: int = 1
@@ -45,17 +51,33 @@ class SyntheticSite:
     roughness: float = 0.04
     instrument: str = "CMD Explorer"
     height: float = 1.0
+    clay: float = 0.0
+    kettle: float = 0.0
+    mineral: float = 0.0
+
+    @property
+    def kettle_centre(self) -> Floats:
+        return ORIGIN + np.array([102.0 + self.seed % 5, 0.4 * self.length + self.seed % 7])
 
     def thickness(self, xy: Floats) -> Floats:
-        east, north = (xy - _ORIGIN).T
+        east, north = (xy - ORIGIN).T
         axis = 60 + 20 * np.sin(north / 18 + self.seed)
         channel = np.exp(-(((east % 120 - axis) / 18) ** 2))
-        return (0.55 + 1.4 * channel) * np.exp(0.12 * self._field(xy, 0, 12))
+        peat = (0.55 + 1.4 * channel) * np.exp(0.12 * self._field(xy, 0, 12))
+        if self.kettle:
+            hole = np.exp(-((np.hypot(*(xy - self.kettle_centre).T) / 5) ** 3))
+            peat += (self.kettle - peat) * hole
+        return peat * ((east - self.mineral) / 15).clip(0, 1) if self.mineral else peat
 
     def models(self, points: Points) -> LayeredModels:
         changes = [self._field(points.xy, layer, 25) for layer in (1, 2)]
         conductivity = np.exp(self.variation * np.transpose(changes)) * [self.top, self.bottom]
-        return LayeredModels(points, conductivity, self.thickness(points.xy)[:, None])
+        depth = self.thickness(points.xy)[:, None]
+        if self.clay:
+            conductivity = np.insert(conductivity, 1, 45.0, axis=1)
+            clay = self.clay * np.exp(0.2 * self._field(points.xy, 3, 25))
+            depth = np.column_stack([depth, depth[:, 0] + clay])
+        return LayeredModels(points, conductivity, depth)
 
     def survey(self, orientation: str, step: float = 1.0) -> Survey:
         """One pass, to and fro and then across, with a reading each second and each `step`."""
@@ -78,8 +100,12 @@ class SyntheticSite:
     def probes(self, count: int = 30, seed: int = 0) -> Points:
         """Random places, with the thickness that a rod finds in the field `depth`."""
         generator = np.random.default_rng([self.seed, 2, seed])
-        xy = _ORIGIN + generator.uniform(0, (self.width, self.length), (count, 2))
-        depth = (self.thickness(xy) + generator.normal(0, self.roughness, count)).clip(min=0)
+        xy = ORIGIN + generator.uniform(0, (self.width, self.length), (count, 2))
+        return self.probes_at(xy, generator)
+
+    def probes_at(self, xy: Floats, generator: np.random.Generator) -> Points:
+        true = self.thickness(xy)
+        depth = (true + generator.normal(0, self.roughness, len(xy)) * (true > 0)).clip(min=0)
         return Points(xy[:, 0], xy[:, 1], {"depth": depth.round(2)}, CRS, "synthetic probes")
 
     def _walk(self, offset: float, step: float) -> Floats:
@@ -92,7 +118,7 @@ class SyntheticSite:
         path = np.array(corners)
         distance = vertex_distances(path)
         along = np.arange(0, distance[-1], step)
-        return _ORIGIN + np.column_stack([np.interp(along, distance, axis) for axis in path.T])
+        return ORIGIN + np.column_stack([np.interp(along, distance, axis) for axis in path.T])
 
     def _field(self, xy: Floats, number: int, scale: float) -> Floats:
         """Smooth and random, with unit variance: a sum of waves."""
@@ -101,7 +127,7 @@ class SyntheticSite:
         for wave, phase in zip(
             generator.normal(0, 1 / scale, (24, 2)), generator.uniform(0, 7, 24), strict=True
         ):
-            total += np.cos((xy - _ORIGIN) @ wave + phase)
+            total += np.cos((xy - ORIGIN) @ wave + phase)
         return total / np.sqrt(12)
 
 

@@ -1,0 +1,67 @@
+"""What every way of mapping gives at its places, and how the summaries ask for it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..support.arrays import Floats, Integers
+from ..support.blocks import map_blocks, slices
+from ..support.progress import Progress
+
+# The ends of a 90% interval.
+ENDS = (0.05, 0.95)
+# The middles of equally likely slices of a distribution.
+SLICES = (np.arange(20) + 0.5) / 20
+
+
+class Estimate(NamedTuple):
+    """A value and its 90% interval; for thickness, in m."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+
+class Prediction(NamedTuple):
+    """For a new sample at each place: the estimate, the mean absolute `error` to expect, and as
+    (places, levels) the `chance` of exceeding each level.
+    """
+
+    value: Floats
+    low: Floats
+    high: Floats
+    error: Floats
+    chance: Floats
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, self.low, self.high)
+
+    def take(self, rows: Any) -> "Prediction":
+        return Prediction(*(array[rows] for array in self))
+
+
+class Surface(Protocol):
+    """A distribution of maps over a fixed list of places."""
+
+    def predict(self, rows: Integers, levels: Floats) -> Prediction:
+        """`levels` is (levels,), or (rows, levels)."""
+
+    def simulate(self, rows: Integers) -> Floats:
+        """(rows, draws): possible truths. A column is the same map whichever rows are asked for."""
+
+
+def predict_all(
+    surface: Surface, count: int, levels: Sequence[float], progress: Progress
+) -> Prediction:
+    """At every place, in blocks, and kept in single precision."""
+    result = Prediction(*np.empty((4, count), np.float32), np.empty((count, len(levels)), "f"))
+
+    def fill(rows: slice) -> None:
+        found = surface.predict(np.arange(rows.start, rows.stop), np.array(levels, dtype=float))
+        for whole, piece in zip(result, found, strict=True):
+            whole[rows] = piece
+
+    list(map_blocks(fill, slices(count, 2000), progress=progress))
+    return result

@@ -1,0 +1,133 @@
+"""The audit of probes and other samples: their names, units, repeats and blunders."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..data.points import Points
+from ..interpretation.probes import depth_field, marked_minimum, with_values, without_negatives
+from ..support.arrays import Booleans, Column, Floats
+from ..support.errors import InputError, require_choice
+from ..support.findings import NOTE, WARNING, Finding, listed
+from ..support.log import counted
+from .samples import THICKNESS, Quantity, Samples
+
+UNITS = ("auto", "m", "cm")
+_NAME_FIELDS = ("name", "id", "station_id", "station", "probe_id", "sample_id", "sample", "point")
+# Few rods reach this deep in m, and an instrument sees no deeper than twice its longest spacing.
+_DEEPEST_ROD = 15.0
+# Equal values this close, in m, are one measurement that was listed twice.
+_SAME_PLACE = 0.6
+
+
+def audit_probes(
+    probes: Points, field: str | None, minimum_field: str | None, unit: str, spacing: float
+) -> tuple[Samples, list[Finding]]:
+    """Thicknesses in m. `spacing` is the instrument's longest, in m."""
+    require_choice("The probes' unit", unit, UNITS)
+    field = depth_field(probes, field)
+    samples = _samples(probes, field, minimum_field, THICKNESS)
+    samples = samples.take(without_negatives(samples.points, field))
+    deepest, findings = max(_DEEPEST_ROD, 2 * spacing), []
+    positive = samples.values[samples.values > 0]
+    if unit == "auto" and len(positive) and np.median(positive) > deepest:
+        unit = "cm"
+        text = (
+            f"'{field}' of {probes.name} is about {np.median(positive):g} where it is not zero, "
+            "which is too deep for metres. It was taken as cm, and divided by 100. To confirm "
+            "that, or if it is m after all, set the probes' unit."
+        )
+        findings.append(Finding("unit", WARNING, text))
+    if unit == "cm":
+        samples = replace(samples, values=samples.values / 100)
+    elif unit == "auto" and (rest := positive[positive <= deepest]).size:
+        wild = samples.values > max(deepest, 3 * rest.max())
+        if wild.any():
+            text = (
+                f"Left out {_named(samples.take(wild))}: no other is over {rest.max():g} m, so "
+                "that was probably typed in cm. Correct it, and run again."
+            )
+            findings.append(about("suspect probe", WARNING, text, samples.take(wild)))
+            samples = samples.take(~wild)
+    samples, repeats = _without_repeats(samples)
+    return samples, findings + repeats
+
+
+def audit_samples(
+    points: Points, field: str, minimum_field: str | None, quantity: Quantity
+) -> tuple[Samples, list[Finding]]:
+    samples = _samples(points, field, minimum_field, quantity)
+    outside = (samples.values < quantity.lower) | (samples.values > quantity.upper)
+    if outside.any():
+        raise InputError(
+            f"'{field}' of {points.name} lies outside its limits, {quantity.lower:g} to "
+            f"{quantity.upper:g}, at {_named(samples.take(outside))}. Correct or empty those "
+            "values, or change the limits."
+        )
+    return _without_repeats(samples)
+
+
+def about(kind: str, severity: str, text: str, samples: Samples) -> Finding:
+    return Finding(kind, severity, text, samples.points.xy, tuple(samples.names))
+
+
+def suspects(samples: Samples, expected: Floats, suspect: Booleans) -> list[Finding]:
+    """The samples that the model took for mistakes."""
+    if not suspect.any():
+        return []
+    quantity, chosen = samples.quantity, samples.take(suspect)
+    text = (
+        f"The readings and the other {quantity.noun}s disagree with {_named(chosen)}, and suggest "
+        f"{listed([quantity.amount(value) for value in expected[suspect]])}. Such a "
+        f"{quantity.noun} has almost no weight in the map. Check its value, unit and position; if "
+        "it is right, the map misses something there, so measure again nearby."
+    )
+    return [about("suspect probe", WARNING, text, chosen)]
+
+
+def _samples(points: Points, field: str, minimum_field: str | None, quantity: Quantity) -> Samples:
+    names = _names(points)[np.isfinite(points.numbers(field))]
+    points = with_values(points, field)
+    minimum = marked_minimum(points, minimum_field)
+    return Samples(quantity, points, names, points.numbers(field), minimum)
+
+
+def _names(points: Points) -> Column:
+    field = points.find(*_NAME_FIELDS)
+    given = points.column(field) if field else [None] * len(points)
+    return np.array(
+        [
+            f"row {row}" if name is None or name != name or name == "" else _as_text(name)
+            for row, name in enumerate(given, 1)
+        ],
+        dtype=object,
+    )
+
+
+def _as_text(name: object) -> str:
+    return f"{name:.15g}" if isinstance(name, float) else str(name)
+
+
+def _named(samples: Samples) -> str:
+    quantity = samples.quantity
+    entries = [f"{n} ({v:g})" for n, v in zip(samples.names, samples.values, strict=True)]
+    return f"{quantity.noun}{'s' * (len(samples) > 1)} {listed(entries)}"
+
+
+def _without_repeats(samples: Samples) -> tuple[Samples, list[Finding]]:
+    """A copy would count as a perfect confirmation, and make the errors look like nothing."""
+    one, other = KDTree(samples.points.xy).query_pairs(_SAME_PLACE, output_type="ndarray").T
+    same = (samples.values[one] == samples.values[other]) & (
+        samples.minimum[one] == samples.minimum[other]
+    )
+    repeated = np.isin(np.arange(len(samples)), other[same])
+    if not repeated.any():
+        return samples, []
+    noun, copies = samples.quantity.noun, samples.take(repeated)
+    text = (
+        f"Left out {counted(len(copies), f'repeated {noun}')}, with the place and the value of an "
+        f"earlier one: {listed(copies.names)}. Remove the copies, or correct their positions."
+    )
+    severity = WARNING if repeated.mean() > 0.02 else NOTE
+    return samples.take(~repeated), [about("repeats", severity, text, copies)]

@@ -1,0 +1,139 @@
+"""Areas, volumes and carbon for the map and its zones, with intervals from joint draws."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.polygon import Polygon, inside
+from ..support.arrays import Column, Floats, Integers
+from ..support.errors import InputError
+from ..support.progress import Progress
+from .prediction import ENDS, Prediction, Surface
+from .samples import Quantity
+from .scene import Scene
+
+WHOLE_MAP = "Whole map"
+_MOST_CLASSES = 20
+# A mean thickness under this, in m, is less than a rod can find.
+_NOTHING = 0.01
+
+
+class Totals(NamedTuple):
+    """For a zone: its area in m²; and each total's best value, followed by its draws.
+
+    `integral` is the value times area, and `above` the area in m² above each level.
+    """
+
+    name: str
+    area: float
+    integral: Floats
+    above: Floats
+
+
+def checked_levels(levels: Sequence[float], quantity: Quantity) -> tuple[float, ...]:
+    levels = tuple(map(float, levels))
+    shown = ", ".join(f"{level:g}" for level in levels)
+    if len(levels) > _MOST_CLASSES or any(not low < high for low, high in pairwise(levels)):
+        raise InputError(
+            f"The class thresholds must rise from one to the next, and be {_MOST_CLASSES} at most. "
+            f"They are: {shown}."
+        )
+    if any(not quantity.lower < level < quantity.upper for level in levels):
+        raise InputError(
+            f"The class thresholds must lie between the limits, {quantity.lower:g} and "
+            f"{quantity.upper:g}. They are: {shown}."
+        )
+    return levels
+
+
+def totals(
+    scene: Scene,
+    surface: Surface,
+    prediction: Prediction,
+    levels: Sequence[float],
+    zones: Sequence[Polygon],
+    progress: Progress,
+) -> list[Totals]:
+    """The best values are the rasters' sums. Draws at a sample of the cells give their errors."""
+    xy, cell_area = scene.places.xy[scene.at_cells], scene.footprint.grid.cell_size**2
+    most, result = int(np.clip(3 * len(scene.at_samples), 3000, 20_000)), []
+    for index, zone in enumerate((None, *zones)):
+        progress(index / (1 + len(zones)))
+        cells = np.arange(len(xy)) if zone is None else np.flatnonzero(inside([zone], xy))
+        name, area = WHOLE_MAP if zone is None else zone.name, len(cells) * cell_area
+        if not len(cells):
+            result.append(Totals(name, 0.0, np.zeros(2), np.zeros((len(levels), 2))))
+            continue
+        rows = _some(cells, most if zone is None or len(zones) < 20 else most // 5)
+        draws = surface.simulate(rows)
+        mean, chance = prediction.value[cells].mean(dtype=float), prediction.chance[cells]
+        shift = mean - prediction.value[rows].mean(dtype=float)
+        shares = np.array([(draws > level).mean(axis=0) for level in levels]).reshape(
+            -1, draws.shape[1]
+        )
+        best = chance.mean(axis=0, dtype=float)[:, None]
+        shares = (shares + best - prediction.chance[rows].mean(axis=0)[:, None]).clip(0, 1)
+        integral = area * np.append(mean, draws.mean(axis=0, dtype=float) + shift)
+        result.append(Totals(name, area, integral, area * np.hstack([best, shares])))
+    return result
+
+
+def _some(cells: Integers, most: int) -> Integers:
+    """One at random from each of equal runs, since a fixed stride could follow the lines."""
+    if len(cells) <= most:
+        return cells
+    marks = (np.arange(most) + np.random.default_rng(0).random(most)) * len(cells) / most
+    return cells[marks.astype(int)]
+
+
+def _with_interval(name: str, amounts: Sequence[Floats]) -> dict[str, Column]:
+    """From each row's best value followed by its draws."""
+    best = np.array([amount[0] for amount in amounts])
+    low, high = np.transpose([np.quantile(amount[1:], ENDS) for amount in amounts])
+    return {name: best, f"{name}_lo": np.minimum(low, best), f"{name}_hi": np.maximum(high, best)}
+
+
+def _zone_columns(zones: Sequence[Totals]) -> dict[str, Column]:
+    return {
+        "zone": np.array([zone.name for zone in zones], dtype=object),
+        "area_m2": np.array([zone.area for zone in zones]),
+    }
+
+
+def volume_table(zones: Sequence[Totals], carbon: Floats | None) -> dict[str, Column]:
+    """`carbon` is in t/m³: its best value, followed by draws."""
+    volumes = [zone.integral.clip(min=0) for zone in zones]
+    table = _zone_columns(zones) | _with_interval("volume_m3", volumes)
+    if carbon is not None:
+        # Every draw of the volume meets many of the density.
+        stocks = [np.append(v[0] * carbon[0], np.outer(v[1:], carbon[1:])) for v in volumes]
+        table |= _with_interval("carbon_t", stocks)
+    nothing = table["volume_m3_lo"] < _NOTHING * table["area_m2"]
+    return table | {name: table[name] * ~nothing for name in table if name.endswith("_lo")}
+
+
+def mean_table(zones: Sequence[Totals], quantity: Quantity) -> dict[str, Column]:
+    means = [(z.integral / (z.area or np.nan)).clip(quantity.lower, quantity.upper) for z in zones]
+    for mean in () if quantity.is_thickness else means:
+        # A map of medians does not add up to the whole, but its draws do.
+        mean[0] = mean[1:].mean()
+    return _zone_columns(zones) | _with_interval("mean", means)
+
+
+def class_table(
+    zones: Sequence[Totals], levels: Sequence[float], quantity: Quantity
+) -> dict[str, Column]:
+    """A row for each zone and class. A class's area is what to expect, given every cell's chance."""
+    edges = np.array([quantity.lower, *levels, quantity.upper])
+    areas = []
+    for zone in zones:
+        ends = np.ones((1, zone.above.shape[1]))
+        areas += list(-np.diff(np.vstack([zone.area * ends, zone.above, 0 * ends]), axis=0))
+    return {
+        "zone": np.repeat(np.array([zone.name for zone in zones], dtype=object), len(edges) - 1),
+        "lower": np.tile(edges[:-1], len(zones)),
+        "upper": np.tile(edges[1:], len(zones)),
+        **_with_interval("area_m2", [area.clip(min=0) for area in areas]),
+    }

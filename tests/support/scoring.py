@@ -1,0 +1,60 @@
+"""Scoring a map's rasters against a synthetic site's truth, for the tests and the benchmarks."""
+
+import numpy as np
+
+import emi_plugin as emi
+from emi_plugin.synthetic.awkward import KINDS
+from emi_plugin.synthetic.site import ORIGIN
+
+
+def mapped_cells(result):
+    """The positions of the mapped cells, and every band's values there."""
+    first = next(iter(result.rasters.values()))
+    mapped = np.isfinite(next(iter(first.bands.values())).ravel())
+    bands = {n: v.ravel()[mapped] for grid in result.rasters.values() for n, v in grid.bands.items()}
+    return first.centres()[mapped], bands
+
+
+def hard_part(kind, case, xy):
+    """Beyond the rod, between wide lines, or in the kettle hole."""
+    if kind == "short rod":
+        return case.site.thickness(xy) > case.probes.fields["depth"].max()
+    if kind == "kettle hole":
+        return np.hypot(*(xy - case.site.kettle_centre).T) < 3
+    if case.site.line_spacing > 10:
+        return np.abs((xy[:, 1] - ORIGIN[1]) % 20 - 13) < 3
+    return np.zeros(len(xy), dtype=bool)
+
+
+def score(result, case, kind=""):
+    xy, bands = mapped_cells(result)
+    truth, area = case.site.thickness(xy), result.rasters["thickness"].cell_size ** 2
+    new = case.site.probes_at(xy, np.random.default_rng(1)).fields["depth"]
+    covered = (bands["thickness_lo"] <= new) & (new <= bands["thickness_hi"])
+    hard, table = hard_part(kind, case, xy), result.classes
+    ends = ("", "_lo", "_hi")
+    volume, low, high = (result.volumes[f"volume_m3{end}"][0] / truth.sum() / area for end in ends)
+    rows = np.flatnonzero(table["zone"] == table["zone"][0])
+    areas = np.array([area * np.sum((truth >= table["lower"][r]) & (truth < table["upper"][r])) for r in rows])
+    holds = (table["area_m2_lo"][rows] - 0.01 <= areas) & (areas <= table["area_m2_hi"][rows] + 0.01)
+    warnings = {finding.kind for finding in result.findings if finding.is_warning}
+    return {
+        "coverage": 100 * covered.mean(),
+        "hard coverage": 100 * covered[hard].mean() if hard.any() else np.nan,
+        "width": bands["interval_width"].mean(),
+        "error": np.abs(bands["thickness"] - new).mean(),
+        "stated": result.expected_error,
+        "bias": 100 * (volume - 1),
+        "volume holds": 100 * (low <= 1 <= high),
+        "volume width": 50 * (high - low),
+        # An empty class would hold at no cost.
+        "classes hold": 100 * holds[areas > 0.02 * areas.sum()].mean(),
+        "warned": 100 * bool(warnings),
+        "warnings": warnings,
+    }
+
+
+def score_case(kind, seed, *, probed=True, **options):
+    case = KINDS[kind](seed)
+    result = emi.map_thickness(case.surveys, case.probes if probed else None, **case.options | options)
+    return score(result, case, kind)
