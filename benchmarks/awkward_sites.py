@@ -51,4 +51,6 @@ if __name__ == "__main__":
             scores = list(pool.map(score, tasks))
             means = [np.mean([own[name] for own in scores]) for name in COLUMNS]
             warned = Counter(kind for own in scores for kind in own["warnings"])
-            row(kind, *(f"{m:.3g}" for m in means), ", ".join(f"{k} {n}" for k, n in warned.items()))
+            row(
+                kind, *(f"{m:.3g}" for m in means), ", ".join(f"{k} {n}" for k, n in warned.items())
+            )

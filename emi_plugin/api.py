@@ -27,6 +27,7 @@ from .interpretation.petrophysics import (
     water_conductivity,
 )
 from .interpretation.regression import regress
+from .interpretation.zones import delineate_zones
 from .inversion.ensemble import invert_ensemble
 from .inversion.model_grid import ModelGrid
 from .inversion.sharp import invert_sharp
@@ -43,9 +44,9 @@ from .permafrost.soil import Soil, fit_freezing_curve
 from .physics.forward import forward_model
 from .physics.resistivity import Electrodes
 from .physics.sensitivity import sensitivity
+from .report.map_report import property_report, thickness_report
 from .report.permafrost_report import thermal_report
 from .report.section import draw_section
-from .report.thickness_report import thickness_report
 from .spatial.gridding import depth_slices, grid_points
 from .support.errors import Cancelled, InputError
 from .synthetic import write_example

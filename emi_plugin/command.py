@@ -1,4 +1,4 @@
-"""`emi-map`: from survey files and probes to rasters and a report, without QGIS."""
+"""`emi-map`: from survey files and samples to rasters and a report, without QGIS."""
 
 import argparse
 import sys
@@ -16,22 +16,26 @@ from .formats import geodata
 from .formats.columns import parse_mapping
 from .formats.instruments.cmd import CALIBRATIONS
 from .formats.read import read_points, read_survey
+from .mapping.bundle import Bundle
 from .mapping.methods import METHODS
+from .mapping.sample_audit import UNITS
 from .mapping.thickness_map import ThicknessMap, map_thickness
-from .report.thickness_report import thickness_report
+from .report.map_report import property_report, thickness_report
 from .support.errors import InputError
 from .support.files import Staging, csv_text
 from .support.log import Message, listening
+from .support.progress import unwatched
 
 _LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="emi-map", description="Map layer thickness and conductivity from EMI surveys."
+        prog="emi-map",
+        description="Map layer thickness, or any measured property, from EMI surveys and probes.",
     )
     add = parser.add_argument
-    add("surveys", nargs="+", type=Path, help="instrument files, or layers such as GeoPackages")
+    add("surveys", nargs="*", type=Path, help="instrument files, or layers such as GeoPackages")
     add("-o", "--output", required=True, type=Path, help="folder for the rasters and the report")
     add("--version", action="version", version=__version__)
     add = parser.add_argument_group("what the survey files do not say").add_argument
@@ -47,18 +51,45 @@ def _parser() -> argparse.ArgumentParser:
     add("--probe-field", help="the thickness in m; by default 'thickness' or 'depth'")
     add("--probe-crs", help="of the table's x and y; by default --crs")
     add("--minimum-field", help="marks probes that did not reach the base")
+    add("--probe-unit", default="auto", choices=UNITS, help="auto is m, unless impossibly deep")
+    add = parser.add_argument_group("another property, measured at the probes").add_argument
+    add("--property", action="append", metavar="FIELD", help="map this field; may be repeated")
+    add("--unit", default="", help="for the report")
+    add("--lower", type=float, help="the least value that it can have")
+    add("--upper", type=float, help="the greatest")
     add = parser.add_argument_group("the map").add_argument
     add("--method", default="auto", choices=("auto", *METHODS))
-    add("--no-corrections", action="store_true", help="skip spikes, time lag and drift")
+    add("--no-corrections", action="store_true", help="also keeps metal, and steps between files")
+    add("--keep-clear", type=Path, help="lines or polygons whose readings are left out")
+    add("--clearance", type=float, default=5.0, help="the distance to keep from them, in m")
     add("--cell-size", type=float, help="in m")
     add("--reach", type=float, help="cells farther than this from a reading are blank, in m")
     add("--mask", type=Path, help="polygons to map within")
+    add("--fill-mask", action="store_true", help="map all of it, also where it has no readings")
+    add("--classes", type=_numbers, help="thresholds; for thickness by default 0.3,0.5,1,2")
+    add("--covariate", action="append", type=Path, help="a raster to predict from; may be repeated")
     add("--zones", type=Path, help="polygons to give volumes for")
     add("--zone-field", help="names the zones")
     add("--dem", type=Path, help="an elevation raster, for the boundary's elevation")
-    add("--bulk-density", type=float, help="dry, in g/cm³")
-    add("--carbon-fraction", type=float, help="0 to 1")
+    add("--terrain", action="store_true", help="predict from it, its slope and relative height")
+    add = parser.add_argument_group("carbon").add_argument
+    add("--bulk-density", type=_number_or_field, help="dry, in g/cm³; or a field of --cores")
+    add("--carbon-fraction", type=_number_or_field, help="0 to 1; or a field of --cores")
+    add("--bulk-density-sd", type=float, help="the standard error of the site's mean")
+    add("--carbon-fraction-sd", type=float, help="likewise")
+    add("--cores", type=Path, help="a table or a point layer")
     return parser
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(word) for word in text.replace(",", " ").split()]
+
+
+def _number_or_field(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -73,7 +104,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("emi-map: cancelled; nothing was written.", file=sys.stderr)
         return 130
-    print(f"The rasters, thickness.gpkg and report.html are in {options.output}")
+    print(f"The rasters, layers, tables and report.html are in {options.output}")
     return 0
 
 
@@ -81,7 +112,7 @@ def _show(message: Message) -> None:
     print(("Warning: " if message.is_warning else "") + message.text, file=sys.stderr)
 
 
-def _map(options: argparse.Namespace) -> ThicknessMap:
+def _map(options: argparse.Namespace) -> Bundle:
     orientations = options.orientation.upper().split(",") if options.orientation else [None]
     if len(orientations) not in (1, len(options.surveys)):
         raise InputError("Give one orientation, or one for each survey file.")
@@ -90,27 +121,46 @@ def _map(options: argparse.Namespace) -> ThicknessMap:
         options.surveys, orientations * len(options.surveys), strict=False
     ):
         surveys.append(_survey(path, orientation, options, surveys[0] if surveys else None))
-    first, probes = surveys[0], None
-    if options.probes and options.probes.suffix.lower() in _LAYER_SUFFIXES:
-        probes = _layer(options.probes, first)
-    elif options.probes:
-        probes = read_points(options.probes, source_crs=options.probe_crs or options.crs)
-        probes = geodata.into_crs_of(probes, first)
-    return map_thickness(
-        surveys,
-        probes,
-        probe_field=options.probe_field,
-        minimum_field=options.minimum_field,
-        method=options.method,
-        correct=not options.no_corrections,
-        cell_size=options.cell_size,
-        reach=options.reach,
-        mask=_polygons(options.mask, first, None),
-        zones=_polygons(options.zones, first, options.zone_field),
-        elevation=geodata.raster_sampler(options.dem, like=first) if options.dem else None,
-        bulk_density=options.bulk_density,
-        carbon_fraction=options.carbon_fraction,
+    probes = _points(options.probes, options, surveys[0] if surveys else None)
+    first = surveys[0].points if surveys else probes
+    if first is None or (options.property and probes is None):
+        raise InputError("Give survey files, or --probes, or both. --property needs --probes.")
+    rasters = {
+        str(path): geodata.raster_sampler(path, like=first) for path in options.covariate or ()
+    }
+    common: dict[str, Any] = {
+        name: getattr(options, name)
+        for name in ("minimum_field", "method", "clearance", "cell_size", "reach", "fill_mask")
+    }
+    common |= {
+        "correct": not options.no_corrections,
+        "keep_clear": _polygons(options.keep_clear, first, lines=True),
+        "mask": _polygons(options.mask, first),
+        "zones": _polygons(options.zones, first, name_field=options.zone_field),
+        "covariates": rasters,
+        "elevation": geodata.raster_sampler(options.dem, like=first) if options.dem else None,
+    }
+    if options.classes is not None:
+        common["classes"] = options.classes
+    if options.property and probes is not None:
+        common |= {"limits": (options.lower, options.upper), "unit": options.unit}
+        return Bundle.of_fields(surveys, probes, options.property, unwatched, **common)
+    own = ("probe_field", "probe_unit", "terrain", "bulk_density", "carbon_fraction")
+    common |= {
+        name: getattr(options, name) for name in (*own, "bulk_density_sd", "carbon_fraction_sd")
+    }
+    return Bundle(
+        [map_thickness(surveys, probes, cores=_points(options.cores, options, first), **common)]
     )
+
+
+def _points(path: Path | None, options: argparse.Namespace, like: Any) -> Points | None:
+    if path is None:
+        return None
+    if path.suffix.lower() in _LAYER_SUFFIXES:
+        return _layer(path, like)
+    points = read_points(path, source_crs=options.probe_crs or options.crs)
+    return points if like is None else geodata.into_crs_of(points, like)
 
 
 def _survey(
@@ -144,17 +194,28 @@ def _layer(path: Path, like: Survey | None) -> Points:
     return geodata.from_geodataframe(_frame(path), like=like, name=path.name)
 
 
-def _polygons(path: Path | None, like: Survey, name_field: str | None) -> list[Polygon]:
-    if path is None:
-        return []
-    return geodata.polygons_from_geodataframe(_frame(path), like=like, name_field=name_field)
+def _polygons(path: Path | None, like: Points, **options: Any) -> list[Polygon]:
+    return geodata.polygons_from_geodataframe(_frame(path), like=like, **options) if path else []
 
 
-def _write(result: ThicknessMap, options: argparse.Namespace, staging: Staging) -> None:
-    folder = options.output
-    for name, grid in result.rasters.items():
+def _write(bundle: Bundle, options: argparse.Namespace, staging: Staging) -> None:
+    folder, first, rasters = options.output, bundle.maps[0], bundle.rasters
+    for name, grid in rasters.items():
         staging.write(folder / f"{name}.tif", geodata.geotiff_bytes(grid))
-    staging.write(folder / "thickness.gpkg", geodata.geopackage_bytes(result.points, "thickness"))
-    staging.write(folder / "volumes.csv", csv_text(result.volumes))
-    settings = vars(options) | {"surveys": ", ".join(map(str, options.surveys))}
-    staging.write(folder / "report.html", thickness_report(result, settings))
+    layers: dict[str, Any] = {next(iter(rasters)): bundle.points, "findings": bundle.findings}
+    if "class" in rasters:
+        layers["classes"] = bundle.class_polygons
+        staging.write(folder / "classes.csv", csv_text(bundle.table(lambda own: own.classes)))
+    for name, layer in layers.items():
+        staging.write(folder / f"{name}.gpkg", geodata.geopackage_bytes(layer, name))
+    settings = vars(options) | {
+        name: ", ".join(map(str, value))
+        for name, value in vars(options).items()
+        if isinstance(value, list)
+    }
+    if isinstance(first, ThicknessMap):
+        staging.write(folder / "volumes.csv", csv_text(first.volumes))
+        staging.write(folder / "report.html", thickness_report(first, settings))
+    else:
+        staging.write(folder / "means.csv", csv_text(bundle.table(lambda own: own.means)))
+        staging.write(folder / "report.html", property_report(bundle.maps, settings))

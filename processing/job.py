@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..emi_plugin.data.models import LayeredModels
-from ..emi_plugin.data.points import Points
-from ..emi_plugin.data.polygon import Polygon
+from ..emi_plugin.data.points import Points, unused_name
+from ..emi_plugin.data.polygon import Polygon, as_line
 from ..emi_plugin.data.survey import Survey, only_channels
 from ..emi_plugin.formats.columns import parse_mapping
 from ..emi_plugin.spatial.projection import into, project
@@ -18,6 +18,7 @@ from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.log import Message, listening
 from ..emi_plugin.support.progress import stages
 from . import layers, rasters
+from .compatibility import is_optional
 from .outputs import Outputs
 from .values import Values
 
@@ -91,6 +92,8 @@ class Job(Values):
             selected = self["SELECTED"] and layer.selectedFeatureCount() > 0
             points = layers.read_points(layer, layer.name(), self._stage["read"], selected)
             passes.append(self.project(points))
+        if not passes and is_optional(self._algorithm.parameterDefinition("INPUT")):
+            return []
         if not passes:
             raise InputError("Choose at least one survey layer.")
         return self._surveys(passes)
@@ -117,6 +120,18 @@ class Job(Values):
         pieces = iter(np.split(moved, np.cumsum([len(ring) for ring in rings])))
         return [Polygon(shape.name, [next(pieces) for _ in shape.rings]) for shape in shapes]
 
+    def obstacles(self, name: str) -> list[Polygon]:
+        """Polygons, lines or points to keep clear of."""
+        shapes = self.shapes(name)
+        if not shapes or layers.has_polygons(self._source(name)):
+            return shapes
+        return [as_line(*shape) for shape in shapes]
+
+    @property
+    def crs(self) -> str | None:
+        """That of the work."""
+        return self._first.crs if self._first else None
+
     def line(self, name: str) -> Floats:
         lines = [line for shape in self.shapes(name) for line in shape.rings]
         if len(lines) > 1:
@@ -129,21 +144,38 @@ class Job(Values):
         """A point on the map. Without a CRS of its own, it is taken to be in the work's."""
         if not self.has(name):
             return None
-        point = self._as("Point", name, layers.qgis_crs(self._first.crs if self._first else None))
+        point = self._as("Point", name, layers.qgis_crs(self.crs))
         return point.x(), point.y()
 
     def sampler(self, name: str) -> Callable[[Floats], Floats] | None:
         """An optional raster, as a function of positions in the work's CRS."""
         layer = self._as("RasterLayer", name)
-        if layer is None:
-            return None
+        return None if layer is None else self._sampler(layer, 1)
 
+    def samplers(self, name: str) -> dict[str, Callable[[Floats], Floats]]:
+        """Every band of several rasters, by name."""
+        samplers, taken = {}, set[str]()
+        for layer in self._as("LayerList", name):
+            for band in range(1, layer.bandCount() + 1):
+                title = layer.name() + f"_{band}" * (layer.bandCount() > 1)
+                samplers[unused_name(title, taken)] = self._sampler(layer, band)
+        return samplers
+
+    def extent_of(self, name: str) -> list[Polygon]:
+        """The outline of the first of several rasters, if there is one."""
+        for layer in self._as("LayerList", name):
+            box = layer.extent()
+            x, y = (box.xMinimum(), box.xMaximum()), (box.yMinimum(), box.yMaximum())
+            corners = np.array([(x[i], y[j]) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))])
+            return [Polygon(layer.name(), [self._to_work_crs(corners, layer.crs(), layer.name())])]
+        return []
+
+    def _sampler(self, layer: Any, band: int) -> Callable[[Floats], Floats]:
         def sample(xy: Floats) -> Floats:
-            own = self._first.crs if self._first else None
-            theirs = layers.crs_text(layer.crs())
+            own, theirs = self.crs, layers.crs_text(layer.crs())
             if own and theirs and own != theirs:
                 xy = np.column_stack(self.transform(xy[:, 0], xy[:, 1], own, theirs))
-            return rasters.sample(layer, xy)
+            return rasters.sample(layer, xy, band)
 
         return sample
 

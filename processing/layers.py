@@ -13,6 +13,7 @@ from qgis.core import (
     QgsLineString,
     QgsPointXY,
     QgsProcessingFeatureSource,
+    QgsWkbTypes,
 )
 
 from ..emi_plugin.data.points import Points
@@ -120,6 +121,12 @@ def _array(values: tuple[Any, ...], numeric: bool) -> Column:
     for index, value in enumerate(values):
         result[index] = None if is_null(value) else value
     return result
+
+
+def has_polygons(source: Any) -> bool:
+    return any(
+        word in QgsWkbTypes.displayString(source.wkbType()) for word in ("Polygon", "Surface")
+    )
 
 
 def read_shapes(source: Any, name_field: str | None = None) -> list[Polygon]:

@@ -12,6 +12,7 @@ from qgis import core
 from ..emi_plugin.data.grid import Grid
 from ..emi_plugin.data.points import Points
 from ..emi_plugin.data.survey import Survey
+from ..emi_plugin.spatial.outlines import Outlines
 from ..emi_plugin.support.arrays import Column
 from ..emi_plugin.support.blocks import in_background
 from ..emi_plugin.support.errors import InputError
@@ -19,7 +20,7 @@ from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.progress import Progress, step
 from . import rasters
 from .sinks import Features, keep_local, require_whole_names, write_file
-from .styles import Presenter, Style
+from .styles import FINDINGS, Categories, Look, Presenter, Style
 
 # memory:, ogr:, postgres: and so on, but not a Windows drive.
 _PROVIDER = re.compile(r"\w{2,}:")
@@ -34,12 +35,14 @@ class Outputs:
         self._algorithm, self._parameters = algorithm, parameters
         self._context, self._staging = context, staging
         self._writers: list[Callable[[Progress], None]] = []
-        self._looks: dict[str, tuple[str, Style | None]] = {}
+        self._looks: dict[str, tuple[str, Look | None]] = {}
         self.results: dict[str, Any] = {}
         # QGIS stacks results in no useful order, so the others load unticked if this one is set.
         self.main: str | None = None
+        self.also_shown: set[str] = set()
         # The file of each wanted output; None for one that goes to memory or a database.
         self._paths: dict[str, str | None] = {}
+        self._temporary: set[str] = set()
         for definition in algorithm.destinationParameterDefinitions():
             self._reserve(definition)
 
@@ -51,6 +54,8 @@ class Outputs:
             value = value.valueAsString(self._context.expressionContext())[0]
         if not value:
             return
+        if value == core.QgsProcessing.TEMPORARY_OUTPUT or value.startswith("memory:"):
+            self._temporary.add(name)
         if definition.type() == "sink":
             if value == core.QgsProcessing.TEMPORARY_OUTPUT or _PROVIDER.match(value):
                 self._paths[name] = None
@@ -78,9 +83,31 @@ class Outputs:
     def wanted(self, name: str | None) -> bool:
         return name in self._paths
 
-    def points(self, name: str, points: Points, title: str, colour_by: str | None = None) -> None:
-        style = Style.of(colour_by, points.numbers(colour_by)) if colour_by else None
+    def is_saved(self, name: str) -> bool:
+        """Whether the user named a place for it, rather than leaving it temporary."""
+        return self.wanted(name) and name not in self._temporary
+
+    def skip(self, name: str) -> None:
+        del self._paths[name]
+
+    def points(
+        self,
+        name: str,
+        points: Points,
+        title: str,
+        colour_by: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        style = Style.of(colour_by, points.numbers(colour_by), unit=unit) if colour_by else None
         self._layer(name, Features(points.storable().fields, points.xy, points.crs), title, style)
+
+    def findings(self, name: str, points: Points) -> None:
+        self._layer(name, Features(points.fields, points.xy, points.crs), "Findings", FINDINGS)
+
+    def polygons(self, name: str, outlines: Outlines, title: str, labels: str) -> None:
+        """Coloured in their order, by the field `labels`."""
+        features = Features(outlines.fields, None, outlines.crs, outlines.shapes)
+        self._layer(name, features, title, Categories.ordered(labels, outlines.fields[labels]))
 
     def survey(self, name: str, survey: Survey, state: str) -> None:
         """Coloured by its best-filled channel, and named after its source."""
@@ -91,7 +118,7 @@ class Outputs:
     def table(self, name: str, columns: Mapping[str, Column], title: str) -> None:
         self._layer(name, Features(columns), title, None)
 
-    def _layer(self, name: str, features: Features, title: str, style: Style | None) -> None:
+    def _layer(self, name: str, features: Features, title: str, style: Look | None) -> None:
         def to_file(progress: Progress) -> None:
             path = str(self._paths[name])
             write_file(features, self._staging.reserve(path), path, self._context, progress)
@@ -107,14 +134,16 @@ class Outputs:
         self._looks[name] = title, style
         self._add(name, to_file if self._paths.get(name) else to_sink)
 
-    def raster(self, name: str, grid: Grid, title: str, band: str | None = None) -> None:
+    def raster(
+        self, name: str, grid: Grid, title: str, band: str | None = None, unit: str | None = None
+    ) -> None:
         """It loads showing `band`, by default the first."""
         if not self.wanted(name):
             return
         band = band or next(iter(grid.bands))
         self._looks[name] = (
             title,
-            Style.of(band, grid.bands[band], list(grid.bands).index(band) + 1),
+            Style.of(band, grid.bands[band], list(grid.bands).index(band) + 1, unit),
         )
         self.file(name, lambda progress: rasters.geotiff_bytes(grid, progress))
 
@@ -151,6 +180,7 @@ class Outputs:
             if name not in self.results or project is None:
                 continue
             visible = self.main in (None, name) or not self.wanted(self.main)
+            visible |= name in self.also_shown
             details = core.QgsProcessingContext.LayerDetails(title, project, name)
             details.forceName = True
             self._context.addLayerToLoadOnCompletion(self.results[name], details)

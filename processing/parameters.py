@@ -108,9 +108,17 @@ def features(
     )
 
 
-def point_layers(name: str, label: str, help_text: str) -> Parameter:
+def point_layers(name: str, label: str, help_text: str, *, optional: bool = False) -> Parameter:
+    kind = compatibility.POINT_LAYER
     return _helped(
-        core.QgsProcessingParameterMultipleLayers(name, label, compatibility.POINT_LAYER), help_text
+        core.QgsProcessingParameterMultipleLayers(name, label, kind, optional=optional), help_text
+    )
+
+
+def rasters(name: str, label: str, help_text: str) -> Parameter:
+    kind = compatibility.RASTER_LAYER
+    return _helped(
+        core.QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), help_text
     )
 
 
@@ -138,6 +146,13 @@ def _made(when: str) -> dict[str, bool]:
 def layer_output(name: str, label: str, help_text: str, when: str = "required") -> Parameter:
     sink = core.QgsProcessingParameterFeatureSink(
         name, label, compatibility.POINT_LAYER, **_made(when)
+    )
+    return _helped(sink, help_text)
+
+
+def polygon_output(name: str, label: str, help_text: str, when: str = "required") -> Parameter:
+    sink = core.QgsProcessingParameterFeatureSink(
+        name, label, compatibility.POLYGON_LAYER, **_made(when)
     )
     return _helped(sink, help_text)
 

@@ -32,6 +32,7 @@ class Plugin:
         self.initProcessing()
         self._add("Open the synthetic example", self.open_example)
         self._add("Map thickness…", partial(self._open_dialog, "emi:mapthickness", {}))
+        self._add("Map a property…", partial(self._open_dialog, "emi:mapproperty", {}))
         for name in MODELS:
             label = f"Edit a copy of the {name.replace('_', '-')} model…"
             self._add(label, partial(self.edit_model, name))

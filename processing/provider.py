@@ -24,6 +24,8 @@ from .algorithms.ground_temperature import GroundTemperature
 from .algorithms.import_models import ImportModels
 from .algorithms.import_points import ImportPoints
 from .algorithms.import_survey import ImportSurvey
+from .algorithms.level_surveys import LevelSurveys
+from .algorithms.map_property import MapProperty
 from .algorithms.map_thickness import MapThickness
 from .algorithms.petrophysics import Petrophysics
 from .algorithms.plan_probes import PlanProbes
@@ -32,10 +34,12 @@ from .algorithms.section import Section
 from .algorithms.sensitivity import Sensitivity
 from .algorithms.sharp_inversion import SharpInversion
 from .algorithms.smooth_inversion import SmoothInversion
+from .algorithms.zones import Zones
 
 # In the order of the work.
 ALGORITHMS = (
     MapThickness,
+    MapProperty,
     CheckInstallation,
     ImportSurvey,
     ImportPoints,
@@ -43,6 +47,7 @@ ALGORITHMS = (
     CleanSurvey,
     CorrectPositions,
     CorrectDrift,
+    LevelSurveys,
     CrossoverErrors,
     Calibrate,
     Colocate,
@@ -54,6 +59,7 @@ ALGORITHMS = (
     Regression,
     DetectBoundary,
     PlanProbes,
+    Zones,
     Correlate,
     Petrophysics,
     GridLayer,
@@ -63,7 +69,7 @@ ALGORITHMS = (
     GroundTemperature,
     CalibrateThermal,
 )
-MODELS = ("wetland", "active_layer")
+MODELS = ("wetland", "peat_project", "active_layer")
 
 
 def load_model(name: str) -> QgsProcessingModelAlgorithm:

@@ -47,12 +47,12 @@ def geotiff_bytes(grid: Grid, progress: Progress) -> bytes:
         gdal.Unlink(name)
 
 
-def sample(layer: Any, xy: Floats) -> Floats:
-    """The first band, at positions in the layer's CRS."""
+def sample(layer: Any, xy: Floats, number: int) -> Floats:
+    """One band, at positions in the layer's CRS."""
     dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
     if dataset is None:
         raise InputError(f"Cannot read values from '{layer.name()}'. Save it as a GeoTIFF first.")
-    band = dataset.GetRasterBand(1)
+    band = dataset.GetRasterBand(number)
 
     def read(*window: int) -> Floats:
         values = band.ReadAsArray(*window) * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)

@@ -33,12 +33,13 @@ def survey() -> list[p.Parameter]:
     return [p.features("INPUT", "Survey", _SURVEY_HELP), *_channels()]
 
 
-def surveys() -> list[p.Parameter]:
+def surveys(*, optional: bool = False) -> list[p.Parameter]:
     return [
         p.point_layers(
             "INPUT",
             "Surveys (one layer for each pass)",
             f"One or more passes, such as Hi and Lo. {_SURVEY_HELP}",
+            optional=optional,
         ),
         *p.advanced(
             p.flag(
@@ -97,6 +98,16 @@ def gridding() -> list[p.Parameter]:
             )
         ),
     ]
+
+
+def minimum_field(layer: str, label: str = "Probe did not reach the base") -> p.Parameter:
+    return p.field(
+        "MINIMUM_FIELD",
+        label,
+        "A field with 1 or yes where the measured value is only a minimum.",
+        layer,
+        numeric=False,
+    )
 
 
 def table_file() -> list[p.Parameter]:

@@ -1,6 +1,6 @@
 """From the core's arrays to QGIS features."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,7 +25,7 @@ from ..emi_plugin.support.blocks import slices
 from ..emi_plugin.support.errors import InputError
 from ..emi_plugin.support.files import as_spreadsheet_text, write_error
 from ..emi_plugin.support.progress import Progress, unwatched
-from .compatibility import FIELD_TYPES, NO_GEOMETRY, POINT
+from .compatibility import FIELD_TYPES, NO_GEOMETRY, POINT, POLYGONS
 from .layers import qgis_crs
 
 _SPREADSHEETS = (".csv", ".xlsx", ".ods")
@@ -33,11 +33,12 @@ _SPREADSHEETS = (".csv", ".xlsx", ".ods")
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Columns, with positions unless they are a plain table."""
+    """Columns, with positions or shapely polygons unless they are a plain table."""
 
     columns: Mapping[str, Column]
     xy: Floats | None = None
     crs: str | None = None
+    shapes: Sequence[Any] = ()
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())) if self.xy is None else self.xy)
@@ -51,7 +52,8 @@ class Features:
         fields = QgsFields()
         for name, kind in self._kinds.items():
             fields.append(QgsField(name, FIELD_TYPES[kind]))
-        return fields, NO_GEOMETRY if self.xy is None else POINT, qgis_crs(self.crs)
+        geometry = POLYGONS if self.shapes else NO_GEOMETRY if self.xy is None else POINT
+        return fields, geometry, qgis_crs(self.crs)
 
     def add_to(self, sink: Any, destination: str, progress: Progress) -> None:
         for batch in self._batches(progress):
@@ -70,6 +72,10 @@ class Features:
                 batch, [] if self.xy is None else self.xy[rows].tolist(), strict=False
             ):
                 feature.setGeometry(QgsGeometry(QgsPoint(x, y)))
+            for feature, shape in zip(batch, self.shapes[rows], strict=False):
+                geometry = QgsGeometry()
+                geometry.fromWkb(shape.wkb)
+                feature.setGeometry(geometry)
             yield batch
 
 

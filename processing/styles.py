@@ -1,6 +1,7 @@
 """Naming and colouring results as they load."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,14 +9,17 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from ..emi_plugin.support.arrays import Floats
+from ..emi_plugin.support.arrays import Column, Floats
 from .compatibility import EXACT_COLOURS
 
 _DEPTH = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 _CONDUCTIVITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_CHANCE = ("#f1eef6", "#bdc9e1", "#74a9cf", "#2b8cbe", "#045a8d")
 _DOUBT = ("#feedde", "#fdbe85", "#fd8d3c", "#e6550d", "#a63603")
 # A field's name, its unit and its colours. The first that matches counts.
 _SCALES = (
+    (r".*over_-?[\d.e+-]+", "", _CHANCE),
+    (r".+_interval_width", "", _DOUBT),
     (r"misfit", "%", _DOUBT),
     (r".*_inph|.*_quad", "ppt", _CONDUCTIVITY),
     (r"interval_width|depth.*_(sd|spread)", "m", _DOUBT),
@@ -37,22 +41,48 @@ class Style:
     low: float
     high: float
     band: int
+    # In place of the one that goes with the field's name.
+    unit: str | None = None
 
     @classmethod
-    def of(cls, field: str, values: Floats, band: int = 1) -> "Style":
+    def of(cls, field: str, values: Floats, band: int = 1, unit: str | None = None) -> "Style":
+        if re.fullmatch(_SCALES[0][0], field, re.DOTALL):
+            return cls(field, 0.0, 1.0, band)
         known = values[np.isfinite(values)]
         low, high = np.percentile(known, [2, 98]) if known.size else (0.0, 1.0)
-        return cls(field, float(low), float(max(high, low + 0.01 * abs(low) + 1e-3)), band)
+        return cls(field, float(low), float(max(high, low + 0.01 * abs(low) + 1e-3)), band, unit)
 
     @property
     def scale(self) -> tuple[str, tuple[str, ...]]:
-        return next(
+        unit, colours = next(
             (u, c) for name, u, c in _SCALES if re.fullmatch(name, self.field.lower(), re.DOTALL)
         )
+        return unit if self.unit is None else self.unit, colours
 
     def label(self, value: float) -> str:
         decimals = max(0, 1 - int(np.floor(np.log10((self.high - self.low) / 5))))
         return f"{value:.{decimals}f}"
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A colour for each value of a field."""
+
+    field: str
+    colours: Mapping[Any, str]
+
+    @classmethod
+    def ordered(cls, field: str, values: Column) -> "Categories":
+        distinct = list(dict.fromkeys(values.tolist()))
+        places = np.linspace(0, len(_DEPTH) - 1, len(distinct))
+        channels = np.array([QColor(colour).getRgb()[:3] for colour in _DEPTH]).T
+        mixed = np.transpose([np.interp(places, range(len(_DEPTH)), own) for own in channels])
+        names = [QColor(*map(round, rgb)).name() for rgb in mixed]
+        return cls(field, dict(zip(distinct, names, strict=True)))
+
+
+FINDINGS = Categories("severity", {"warning": _FLAGGED, "note": "#8c8c8c"})
+Look = Style | Categories
 
 
 class Presenter(core.QgsProcessingLayerPostProcessorInterface):
@@ -61,13 +91,15 @@ class Presenter(core.QgsProcessingLayerPostProcessorInterface):
     # QGIS does not keep the Python half of a post-processor alive.
     _waiting: ClassVar[list["Presenter"]] = []
 
-    def __init__(self, style: Style | None, visible: bool) -> None:
+    def __init__(self, style: Look | None, visible: bool) -> None:
         super().__init__()
         self._style, self._visible = style, visible
         self._waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        if isinstance(layer, core.QgsRasterLayer) and self._style:
+        if isinstance(self._style, Categories):
+            _colour_categories(layer, self._style)
+        elif isinstance(layer, core.QgsRasterLayer) and self._style:
             _colour_raster(layer, self._style)
         elif self._style:
             colour_points(layer, self._style)
@@ -96,11 +128,26 @@ def label_points(layer: Any, field: str) -> None:
     layer.setLabelsEnabled(True)
 
 
+def _colour_categories(layer: Any, look: Categories) -> None:
+    categories = []
+    for value, colour in look.colours.items():
+        if look is FINDINGS:
+            marker = {"name": "diamond", "color": colour, "outline_color": "white", "size": "2.6"}
+            symbol = core.QgsMarkerSymbol.createSimple(marker)
+        else:
+            fill = {"color": colour, "outline_color": "#555555", "outline_width": "0.1"}
+            symbol = core.QgsFillSymbol.createSimple(fill)
+        categories.append(core.QgsRendererCategory(value, symbol, str(value)))
+    layer.setRenderer(core.QgsCategorizedSymbolRenderer(look.field, categories))
+    if look is FINDINGS:
+        layer.setDisplayExpression("kind")
+
+
 def _colour_raster(layer: Any, style: Style) -> None:
     unit, colours = style.scale
     ramp = core.QgsColorRampShader(style.low, style.high)
     item = core.QgsColorRampShader.ColorRampItem
-    if style.field == "extrapolated":
+    if style.field.endswith("extrapolated"):
         ramp.setColorRampType(EXACT_COLOURS)
         ramp.setColorRampItemList(
             [item(0, QColor(0, 0, 0, 0), "Supported"), item(1, QColor(_FLAGGED), "Extrapolated")]

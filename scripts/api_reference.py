@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import sys
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
@@ -14,9 +15,9 @@ import emi_plugin as emi
 INTRODUCTION = """# API reference
 
 Generated from the docstrings by `scripts/reference`. [Python and the command line](python.md) says
-how the parts fit together. The examples run after `import emi_plugin as emi`, with the synthetic
-example's passes as `hi` and `lo` and its `probes`. `INSTRUMENTS` holds each known `Instrument` by
-its name.
+how the parts fit together. The examples run after `import emi_plugin as emi` and
+`import numpy as np`, with the synthetic example's passes as `hi` and `lo` and its `probes`.
+`INSTRUMENTS` holds each known `Instrument` by its name.
 """
 
 
@@ -41,7 +42,9 @@ def result_classes() -> dict[str, type]:
         ours = inspect.isclass(kind) and kind.__module__.startswith("emi_plugin")
         if ours and kind.__name__ not in (*emi.__all__, *found):
             found[kind.__name__] = kind
-            waiting += get_type_hints(kind).values()
+            waiting += [*get_type_hints(kind).values(), kind.__base__]
+            routines = [getattr(kind, name) for name in vars(kind) if not name.startswith("_")]
+            waiting += [get_type_hints(r).get("return") for r in routines if inspect.isfunction(r)]
     return dict(sorted(found.items()))
 
 
@@ -71,6 +74,13 @@ def _line(text: str) -> str:
     return " ".join(text.split()).replace("|", "\\|")
 
 
+def _is_described(member: str, value: Any, has_own_sections: bool) -> bool:
+    """The methods of a result have a row, where those of a public class have a section."""
+    is_method = inspect.isfunction(value) and not has_own_sections
+    is_property = isinstance(value, property | cached_property)
+    return (is_method or is_property) and not member.startswith("_") and bool(value.__doc__)
+
+
 def describe(name: str, item: Any, *, callable_by_users: bool = True) -> Iterator[str]:
     text = docstring(item)
     yield f"{'####' if '.' in name else '###'} {name}"
@@ -81,7 +91,7 @@ def describe(name: str, item: Any, *, callable_by_users: bool = True) -> Iterato
     rows += [
         (member, value.__doc__)
         for member, value in (vars(item).items() if inspect.isclass(item) else ())
-        if isinstance(value, property) and value.__doc__
+        if _is_described(member, value, callable_by_users)
     ]
     if rows:
         lines = [f"| `{names}` | {_line(meaning)} |" for names, meaning in rows]

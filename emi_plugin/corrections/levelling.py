@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..data.points import require_same_crs
-from ..data.survey import Survey
+from ..data.survey import Survey, merge
 from ..spatial.neighbours import cell_groups, group_means, line_gap, shared_gaps
 from ..spatial.weighting import inverse_distance
 from ..support.arrays import Column, Floats, evenly_chosen, robust_spread
@@ -20,6 +20,7 @@ from ..support.findings import NOTE, WARNING, Finding, announce, listed
 from ..support.progress import Progress, stages, step, unwatched
 from .stripes import remove_stripes
 
+GROUP_FIELD = "level_group"
 _FEWEST_PAIRS, _MOST_PAIRS = 8, 20_000
 # A step is clear if luck would give it this rarely, and it is this share of the readings.
 _RISK, _LEAST_STEP = 1e-3, 0.01
@@ -48,6 +49,13 @@ class Levelling:
     groups: list[int]
     table: dict[str, Column]
     findings: list[Finding]
+
+    def merged(self) -> Survey:
+        """All the files in one survey, with the fields `source` and `level_group`."""
+        counts, survey = list(map(len, self.surveys)), merge(self.surveys)
+        names = np.array([own.name for own in self.surveys], dtype=object)
+        fields = {"source": np.repeat(names, counts), GROUP_FIELD: np.repeat(self.groups, counts)}
+        return replace(survey, points=survey.points.adding(fields))
 
 
 class _Overlap(NamedTuple):
@@ -154,7 +162,7 @@ def _compare(
     first: Survey, second: Survey, radius: float | None, progress: Progress
 ) -> dict[str, _Overlap]:
     names = [coil.name for coil in first.coils if coil in second.coils]
-    overlaps = {}
+    overlaps: dict[str, _Overlap] = {}
     for known, columns in shared_gaps(second.only(names).eca) if names else ():
         own = second.only(names).take(
             np.flatnonzero(known)[evenly_chosen(known.sum(), _MOST_PAIRS)]

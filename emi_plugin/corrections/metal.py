@@ -26,7 +26,7 @@ from ..support.progress import Progress, heartbeat, step
 # An anomaly is this many times the usual departure from the background, and this share of it.
 _STANDS_OUT, _SHARE = 6.0, 0.3
 # In m: the radius of the background; the longest that is still a spot; and the widest wire.
-_BACKGROUND, _SPOT, _WIRE = 12.0, 22.0, 5.5
+_BACKGROUND, _SPOT, _WIRE = 16.0, 22.0, 5.5
 # Readings this near to metal, in m, are left out with it.
 _MARGIN = 2.0
 
@@ -102,39 +102,52 @@ def _metal_in(survey: Survey, progress: Progress) -> Iterator[tuple[str, Floats]
     xy, count = survey.points.xy, len(survey.coils)
     has_inphase = np.isfinite(survey.inphase).all(axis=0)
     values = np.hstack([survey.eca, survey.inphase[:, has_inphase]])
-    background = _background(xy, values, progress)
-    anomaly, inphase = (values - background)[:, :count], np.zeros_like(survey.eca)
-    inphase[:, has_inphase] = (values - background)[:, count:]
+    background = _background(xy, values, xy, progress)
     level = np.maximum(np.median(np.abs(survey.eca), axis=0), 1.0)
-    usual = np.array([robust_spread(column) for column in anomaly.T])
-    least = np.maximum(_STANDS_OUT * usual, _SHARE * np.maximum(level, background[:, :count]))
-    size = (np.abs(anomaly) / least).max(axis=1)
-    if not 0 < np.mean(size > 1) < 0.3:
+    usual = np.array([robust_spread(column) for column in (values - background).T])
+
+    def sizes() -> Floats:
+        """Above 1 where a reading stands out."""
+        own = background[:, :count]
+        least = np.maximum(_STANDS_OUT * usual[:count], _SHARE * np.maximum(level, own))
+        return (np.abs(survey.eca - own) / least).max(axis=1)
+
+    # An anomaly raises its own background, which hides its flanks.
+    for _ in range(2):
+        size = sizes()
+        if not 0 < np.mean(size > 1) < 0.3:
+            return
+        near, around = (_within(xy, xy[size > 1], limit) for limit in (_MARGIN, _BACKGROUND))
+        if near.mean() > 0.6:
+            break
+        background[around] = _background(xy[~near], values[~near], xy[around], heartbeat(progress))
+    size, inphase = sizes(), np.zeros_like(survey.eca)
+    anomaly, change = np.hsplit(values - background, [count])
+    inphase[:, has_inphase] = change * (np.abs(change) > _STANDS_OUT * usual[count:])
+    calm = survey.eca[~_within(xy, xy[size > 1], 3 * _MARGIN)]
+    if not len(calm) or size.max() <= 1:
         return
-    calm = survey.eca[~_within(xy, xy[size > 1], 2 * _MARGIN)]
     normal = KDTree(calm[evenly_chosen(len(calm), 20_000)] / level)
-    inphase *= np.abs(inphase) > [_STANDS_OUT * robust_spread(column) for column in inphase.T]
     own = _Pass(survey, background[:, :count], anomaly, inphase, normal, level)
     odd, link = np.flatnonzero(size > 1), float(np.clip(1.6 * line_gap(xy), 4, 35))
-    flanks = np.flatnonzero(size > 0.4)
+    flanks = np.flatnonzero(size > 0.25)
     for rows in clusters(xy[odd], link):
         heartbeat(progress)(0)
         if reason := _verdict(own, odd[rows], size):
-            yield reason, xy[flanks[_within(xy[flanks], xy[odd[rows]], _MARGIN)]]
+            yield reason, xy[flanks[_within(xy[flanks], xy[odd[rows]], min(link, 8.0))]]
 
 
-def _background(xy: Floats, values: Floats, progress: Progress) -> Floats:
-    """The median around each reading, in which a halt counts no more than a stride."""
-    knots = cell_groups(xy, _BACKGROUND / 5)[0]
-    nodes, node = cell_groups(xy, _BACKGROUND / 3)
-    tree = KDTree(xy[knots], balanced_tree=False)
-    # The tree numbers a neighbour that it does not find one past the last, which sorts last.
-    padded = np.vstack([values[knots], np.full(values.shape[1], np.inf)]).astype(np.float32)
+def _background(xy: Floats, values: Floats, targets: Floats, progress: Progress) -> Floats:
+    """The median around each target, in which a halt counts no more than a stride."""
+    knots = cell_groups(xy, _BACKGROUND / 4)[0]
+    nodes, node = cell_groups(targets, _BACKGROUND / 4)
+    tree, own = KDTree(xy[knots], balanced_tree=False), values[knots].astype(np.float32)
 
     def medians(rows: slice) -> Floats:
-        distance, near = tree.query(xy[nodes[rows]], 32, distance_upper_bound=_BACKGROUND)
-        count, ordered = np.isfinite(distance).sum(axis=1), np.sort(padded[near], axis=1)
-        return ordered[np.arange(len(near)), (count - 1) // 2]
+        distance, near = tree.query(targets[nodes[rows]], list(range(1, min(32, tree.n) + 1)))
+        inside = distance <= distance[:, :1] + _BACKGROUND
+        ordered = np.sort(np.where(inside[:, :, None], own[near], np.inf), axis=1)
+        return ordered[np.arange(len(near)), (inside.sum(axis=1) - 1) // 2]
 
     return np.vstack(list(map_blocks(medians, slices(len(nodes), 5000), progress=progress)))[node]
 
@@ -201,6 +214,7 @@ def _unlike_layers(own: _Pass, row: int) -> bool:
         return True
     tops = np.append(0, np.geomspace(0.1, 3, 9)) * max(coil.spacing for coil in coils)
     shares = -np.diff([cumulative_sensitivity(coil, tops)[0] for coil in coils], append=0)
-    most = 6 * np.max(np.maximum(own.background[row], own.scale) / np.abs(shares.sum(axis=1)))
-    misfit = lsq_linear(shares, anomaly, (-most if anomaly.min() < 0 else -most / 6, np.inf)).fun
+    # A layer can lose no more than it has.
+    most = 1.5 * np.max(np.maximum(own.background[row], own.scale) / np.abs(shares.sum(axis=1)))
+    misfit = lsq_linear(shares, anomaly, (-most, np.inf), method="bvls").fun
     return bool(np.linalg.norm(misfit) > 0.3 * np.linalg.norm(anomaly))

@@ -69,7 +69,7 @@ def correct_positions(
         rest = track.clock - lag - track.at(track.clock[:, None], place)[:, 0]
         state = np.column_stack([xy, track.clock])
         travel = track.at(state, track.within_stretch(track.clock, lag)) - track.at(state, place)
-        velocity = travel[:, :2] / np.maximum(travel[:, 2:], 1e-9)
+        velocity = travel[:, :2] / np.where(travel[:, 2:] == 0, np.inf, travel[:, 2:])
         xy = track.at(xy, place) + velocity * rest[:, None]
     if behind or right:
         heading = replace(track, xy=xy).headings()

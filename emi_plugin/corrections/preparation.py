@@ -27,8 +27,7 @@ def prepare(survey: Survey, progress: Progress) -> Survey:
     stage = stages(progress, lag=4, crossings=1, drift=4, errors=1)
     track = Track.of(survey)
     if track.timed:
-        eca = replace_spikes(track, survey.eca, _SPIKE_SHARE, _SPIKE_ABOVE_NOISE)
-        survey = _without_lag(replace(survey, eca=eca), stage["lag"])
+        survey = _without_lag(without_spikes(survey), stage["lag"])
     else:
         note("It has no times, so spikes, lag and drift were not looked for.")
     stage["crossings"](0)
@@ -43,6 +42,14 @@ def prepare(survey: Survey, progress: Progress) -> Survey:
         return survey
     estimated = crossover_errors(survey, progress=stage["errors"]).survey
     return replace(survey, error=np.where(np.isnan(survey.error), estimated.error, survey.error))
+
+
+def without_spikes(survey: Survey) -> Survey:
+    """Only a pass with times has neighbours that are sure to be so."""
+    track = Track.of(survey)
+    if not track.timed:
+        return survey
+    return replace(survey, eca=replace_spikes(track, survey.eca, _SPIKE_SHARE, _SPIKE_ABOVE_NOISE))
 
 
 def _without_lag(survey: Survey, progress: Progress) -> Survey:

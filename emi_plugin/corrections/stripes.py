@@ -54,7 +54,7 @@ def remove_stripes(survey: Survey) -> tuple[Survey, list[Finding]]:
         levels[:-1, column] = spsolve(matrix.tocsc(), design.T @ bends[:, column])
     text = (
         f"{survey.name}: removed stripes of {levels[:-1].std():.2f} mS/m between its "
-        f"{counted(line.max() + 1, 'line')}. Carrying the instrument at a steady height avoids them."
+        f"{counted(line.max() + 1, 'line')}. A steady carrying height avoids them."
     )
     levelled = replace(survey, eca=survey.eca - track.in_rows(levels[line]))
     return levelled, [Finding("stripes", NOTE, text)]
@@ -78,7 +78,8 @@ def _bends(
     """
     usable = np.flatnonzero((line >= 0) & is_complete(values))
     own = usable[evenly_chosen(len(usable), 50_000)]
-    rows, columns, weights, bends, doubts = [], [], [], [], []
+    bends: list[Floats] = []
+    rows, columns, weights, doubts = [], [], [], []
     if len(own):
         across = np.multiply.outer([1, -1], heading[own, ::-1] * [1, -1])
         beside = usable[KDTree(xy[usable], balanced_tree=False).query(xy[own] + gap * across)[1]]

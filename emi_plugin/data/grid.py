@@ -131,6 +131,19 @@ class Grid:
         return values
 
 
+def stack(grids: Sequence[Grid]) -> Grid:
+    """All the bands of aligned grids of one cell size, over an extent that holds them all."""
+    size, extents = grids[0].cell_size, np.array([grid.extent for grid in grids])
+    (west, _, south, _), (_, east, _, north) = extents.min(axis=0), extents.max(axis=0)
+    shape = round((north - south) / size), round((east - west) / size)
+    bands: dict[str, Floats] = {}
+    for grid in grids:
+        before = np.array([round((north - grid.north) / size), round((grid.west - west) / size)])
+        margins = np.column_stack([before, np.subtract(shape, grid.shape) - before])
+        bands |= {n: np.pad(v, margins, constant_values=np.nan) for n, v in grid.bands.items()}
+    return Grid(float(west), float(north), size, shape, grids[0].crs, bands)
+
+
 def sample_raster(
     xy: Floats,
     geotransform: Sequence[float],

@@ -23,6 +23,11 @@ class Polygon(NamedTuple):
     rings: Sequence[Floats]
 
 
+def as_line(name: str, lines: Sequence[Floats]) -> Polygon:
+    """Lines to keep clear of. Each is cut in two, so that a loop does not pass for an area."""
+    return Polygon(name, [part for line in lines for part in (line[:2], line[1:]) if len(part)])
+
+
 def inside(polygons: Sequence[Polygon], xy: Floats) -> Booleans:
     """Whether each point is in any of the polygons."""
     from matplotlib.path import Path

@@ -18,7 +18,8 @@ import rasterio.windows
 
 from ..data.grid import NO_DATA, Grid, sample_raster
 from ..data.points import Points
-from ..data.polygon import Polygon
+from ..data.polygon import Polygon, as_line
+from ..spatial.outlines import Outlines
 from ..spatial.projection import into, project
 from ..support.arrays import Floats
 from ..support.errors import InputError
@@ -74,20 +75,22 @@ def to_geodataframe(data: Any) -> Any:
     Parameters
     ----------
     data
-        Points, a survey or models.
+        Points, a survey, models, or the polygons of classes or zones.
 
     Returns
     -------
     geopandas.GeoDataFrame
         With the fields of the corresponding layer.
     """
+    if isinstance(data, Outlines):
+        return geopandas.GeoDataFrame(dict(data.fields), geometry=data.shapes, crs=data.crs)
     points = data if isinstance(data, Points) else data.to_points()
     geometry = geopandas.points_from_xy(points.x, points.y)
     return geopandas.GeoDataFrame(dict(points.fields), geometry=geometry, crs=points.crs)
 
 
 def polygons_from_geodataframe(
-    frame: Any, *, like: Any, name_field: str | None = None
+    frame: Any, *, like: Any, name_field: str | None = None, lines: bool = False
 ) -> list[Polygon]:
     """Make masks or zones.
 
@@ -96,16 +99,18 @@ def polygons_from_geodataframe(
     frame
         A GeoDataFrame of polygons.
     like
-        A survey, models or points whose CRS to use.
+        A survey, models or points whose CRS to use; or a metric CRS itself.
     name_field
         The column that names each polygon; by default they are numbered.
+    lines
+        Whether lines and points are accepted too, as shapes to keep clear of.
 
     Returns
     -------
     list of Polygon
         One for each row that has a shape.
     """
-    if not set(frame.geom_type.dropna()) <= {"Polygon", "MultiPolygon"}:
+    if not lines and not set(frame.geom_type.dropna()) <= {"Polygon", "MultiPolygon"}:
         raise InputError("The mask or zones must be polygons.")
     if frame.crs and _crs_of(like):
         frame = frame.to_crs(_crs_of(like))
@@ -113,17 +118,20 @@ def polygons_from_geodataframe(
         raise InputError(f"The polygons have no field '{name_field}'.")
     names = frame[name_field] if name_field else range(1, len(frame) + 1)
     return [
-        Polygon(
-            str(name),
-            [
-                np.array(ring.coords)[:, :2]
-                for piece in getattr(geometry, "geoms", [geometry])
-                for ring in (piece.exterior, *piece.interiors)
-            ],
-        )
+        _shape(str(name), getattr(geometry, "geoms", [geometry]))
         for name, geometry in zip(names, frame.geometry, strict=True)
         if geometry is not None and not geometry.is_empty
     ]
+
+
+def _shape(name: str, pieces: Any) -> Polygon:
+    rings: list[Floats] = []
+    for piece in pieces:
+        if piece.geom_type == "Polygon":
+            rings += [np.array(ring.coords)[:, :2] for ring in (piece.exterior, *piece.interiors)]
+        else:
+            rings += as_line(name, [np.array(piece.coords)[:, :2]]).rings
+    return Polygon(name, rings)
 
 
 def raster_sampler(path: str | Path, *, like: Any) -> Callable[[Floats], Floats]:
@@ -177,11 +185,12 @@ def write_geotiff(grid: Grid, path: str | Path) -> None:
         staging.write(path, geotiff_bytes(grid))
 
 
-def geopackage_bytes(points: Points, layer: str) -> bytes:
+def geopackage_bytes(data: Points | Outlines, layer: str) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        to_geodataframe(points.storable()).to_file(stream, layer=layer, driver="GPKG")
+        frame = to_geodataframe(data.storable() if isinstance(data, Points) else data)
+        frame.to_file(stream, layer=layer, driver="GPKG")
     return stream.getvalue()
 
 
@@ -206,7 +215,11 @@ def geotiff_bytes(grid: Grid) -> bytes:
 
 
 def _crs_of(data: Any) -> str | None:
-    return getattr(data, "points", data).crs
+    return (
+        _identify(data)
+        if data is None or isinstance(data, str)
+        else getattr(data, "points", data).crs
+    )
 
 
 def _identify(crs: Any) -> str | None:

@@ -19,8 +19,11 @@ class Waves:
         generator = np.random.default_rng(seed)
         edges = np.geomspace(0.05, 200, waves + 1)
         wavenumbers = edges[:-1] * (edges[1] / edges[0]) ** generator.random(waves) / scale
-        # The share of the variance above each wavenumber, for the orders 1/2 and 3/2.
-        above = (1 - smoothness) * (1 + edges**2) ** -0.5 + smoothness * (1 + edges**2) ** -1.5
+        # The share of the variance above each wavenumber, mixed from the orders 1/2, 3/2 and 5/2.
+        orders = np.arange(3)
+        above = (1 + edges[:, None] ** 2) ** -(orders + 0.5) @ (1 - abs(orders - smoothness)).clip(
+            0
+        )
         above[0], above[-1] = 1, 0
         angles = generator.uniform(0, np.pi) + np.pi * (np.sqrt(5) - 1) / 2 * np.arange(waves)
         self._vectors = (wavenumbers * np.array([np.cos(angles), np.sin(angles)])).astype("f")

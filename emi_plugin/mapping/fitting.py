@@ -20,7 +20,7 @@ from .prediction import Prediction, Surface, predict_all
 from .sample_audit import suspects
 from .samples import Samples
 from .scene import Scene
-from .splits import matched_folds, random_folds, strips
+from .splits import Splitter, matched_folds, random_folds, strips
 from .surface import ModelSurface
 from .validation import MATCHED, Validation, validate
 
@@ -86,7 +86,7 @@ def fit_and_predict(
     note(f"Using {counted(len(samples), noun)}, {samples.minimum.sum()} of them as a minimum.")
 
     model = fit_model(site, places, samples, stage["fit"])
-    splitters = {
+    splitters: dict[str, Splitter] = {
         MATCHED: partial(matched_folds, targets=site.sample.xy),
         "random": random_folds,
         "blocked": strips,

@@ -27,9 +27,11 @@ _STEPS = 96
 _SCATTERS = np.array(
     list(product((0.02, 0.05, 0.12, 0.3), (0.004, 0.012, 0.04, 0.12), (0.03, 0.1, 0.3)))
 )
-_CALIBRATIONS = np.array([0.01, 0.05, 0.3])
+_CALIBRATIONS = np.array([0.01, 0.05, 0.25, 1.0])
 # Of the Student's t that keeps readings unlike any two layers from giving a sharp answer.
 _FREEDOM = 10
+# The least noise, as a share of the error of calibration.
+_MISFIT = 0.5
 # Thinner than this, in m, is no layer at all.
 _BARE = 0.05
 
@@ -65,8 +67,9 @@ class Curves:
         layers = self.derivatives[:, :, :2] * (self.conductivity + size.mean())
         return np.concatenate([layers, offsets, self.readings[:, :, None] * identity], axis=2)
 
-    def covariance(self, size: Floats, variation: float, noise: float, blur: Floats) -> Floats:
+    def covariance(self, size: Floats, scatter: Floats, blur: Floats) -> Floats:
         """(thicknesses, channels, channels). `blur` is the variance of the thickness, in m²."""
+        variation, noise, _ = scatter
         varied = variation * np.maximum(self.conductivity, 0.2 * size.mean())
         scales = np.column_stack([np.tile(varied, (len(blur), 1)), np.sqrt(blur)])
         loads = self.derivatives * scales[:, None]
@@ -123,10 +126,13 @@ def fit_guide(
     usual = max(measured.mean(), _BARE)
     between_lines = places.unknown[used] * probes.values[trusted].var()
 
+    # Interpolation errs mostly as a change of thickness would, and a little in each channel alone.
+    unlike = 0.1 * places.unknown[used, None, None] * np.diag(site.surveyed.readings.var(axis=0))
+
     def information(rows: Integers, scatter: Floats) -> tuple[Floats, Floats]:
         """Each probe's products of its terms and residual, whitened; and its log determinant."""
         blur = (scatter[2] * usual) ** 2 + between_lines
-        whiten = _whiten(at_probes.covariance(size, *scatter[:2], blur)[rows])
+        whiten = _whiten((at_probes.covariance(size, scatter, blur) + unlike)[rows])
         both = whiten @ table[rows]
         return both.transpose(0, 2, 1) @ both, -2 * np.log(np.einsum("nii->ni", whiten)).sum(axis=1)
 
@@ -139,13 +145,13 @@ def fit_guide(
     covariance = np.linalg.inv(whole[:-1, :-1])
     terms, without = covariance @ whole[:-1, -1], whole - each
 
-    deepest = max(2.5 * probes.values[trusted].max(), 1.5 * max(coil.spacing for coil in coils))
+    deepest = max(4 * probes.values[trusted].max(), 1.5 * max(coil.spacing for coil in coils))
     curves = Curves.of(channels, conductivity, np.linspace(0, np.sqrt(deepest), _STEPS) ** 2)
     design = curves.design(size)
     # Blurred by a step of the table at least, so that the result has no stairs.
     blur = (0.7 * np.gradient(curves.thicknesses)) ** 2 + (scatter[2] * usual / 2) ** 2
     doubt = design @ covariance @ design.transpose(0, 2, 1)
-    whiten = _whiten(curves.covariance(size, *scatter[:2], blur) + doubt)
+    whiten = _whiten(curves.covariance(size, scatter, blur) + doubt)
     weight = np.log(np.einsum("tii->ti", whiten)).sum(axis=1)
     weight += _log_prior(curves.thicknesses, probes.take(trusted))
     guide = Guide(
@@ -178,14 +184,21 @@ def _most_evident(products: Floats, determinants: Floats) -> tuple[Floats, Float
     cost = pivots[..., -1] ** 2 + 2 * np.log(pivots[..., :-1]).sum(axis=2) + determinants[:, None]
     weights = softmax(-(cost + 2 * (count - 2) * np.log(_CALIBRATIONS)) / 2)
     calibration = np.exp(weights.sum(axis=0) @ np.log(_CALIBRATIONS))
-    return np.exp(weights.sum(axis=1) @ np.log(_SCATTERS)), prior(calibration)
+    scatter = np.exp(weights.sum(axis=1) @ np.log(_SCATTERS))
+    # Ground that two layers describe badly is not to be read from small contrasts between coils.
+    scatter[1] = max(scatter[1], _MISFIT * calibration)
+    return scatter, prior(calibration)
 
 
 def _log_prior(thicknesses: Floats, probes: Samples) -> Floats:
-    """Like the probes, with long tails. A minimum stands for somewhat more than itself."""
-    roots = np.sqrt(probes.values * np.where(probes.minimum, 1.5, 1))
+    """Like the probes, with long tails. A minimum stands for up to several times itself."""
+    roots, steps = np.sqrt(probes.values[~probes.minimum]), np.sqrt(thicknesses)
     spread = np.hypot(roots.std(), 0.15 * roots.mean() + 0.02)
-    density = (1 + ((np.sqrt(thicknesses) - roots.mean()) / spread) ** 2 / 3) ** -2
+    density = (1 + ((steps - roots.mean()) / spread) ** 2 / 3) ** -2
+    if probes.minimum.any():
+        rod = np.sqrt(np.median(probes.values[probes.minimum])) + 1e-3
+        deep = (steps >= rod) / (1 + (steps / rod - 1) ** 2 / 0.5)
+        density += deep * density.sum() / deep.sum() * probes.minimum.sum() / len(roots)
     density[0] += density.sum() * np.mean(probes.values == 0)
     return np.log(density)
 

@@ -1,9 +1,10 @@
 """The probability of the samples under given settings, with censoring and heavy-tailed noise.
 
-Expectation propagation (Rasmussen and Williams 2006, section 3.6) replaces each minimum, zero or
-outlier by a Gaussian stand-in: the value moved by `shift`, with `extra` variance. The evidence is
-their equation 3.65. Many samples are cut into blocks of neighbours, which share the features'
-weights and are otherwise taken as independent.
+Expectation propagation (Rasmussen and Williams 2006, section 3.6) replaces each minimum or zero by
+a Gaussian stand-in: the value moved by `shift`, with `extra` variance. The evidence is their
+equation 3.65. Each sample's noise is of one of several kinds, which are sampled with the settings.
+Many samples are cut into blocks of neighbours, which share the features' weights and are otherwise
+taken as independent.
 """
 
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ class StandIns(NamedTuple):
 class State(NamedTuple):
     """For each particle: the log evidence; the weights' mean and the whitener of their
     precision, in prior standard deviations; and by (block, sample) the stand-ins to use next, the
-    value expected from all other samples, and the probability of being a blunder.
+    value expected from all other samples, and the chance of each kind of noise.
     """
 
     evidence: Floats
@@ -44,11 +45,15 @@ class State(NamedTuple):
     shift: Floats
     extra: Floats
     expected: Floats
-    blunder: Floats
+    chances: Floats
 
     @property
     def stand_ins(self) -> StandIns:
         return StandIns(self.shift, self.extra)
+
+    @property
+    def blunder(self) -> Floats:
+        return self.chances[..., -len(_BLUNDERS) :].sum(axis=-1)
 
     def take(self, rows: Integers) -> "State":
         return State(*(array[rows] for array in self))
@@ -101,9 +106,18 @@ class Likelihood:
         extra = np.where(self.real & ~wild, 0.5 * censored, _SILENT)
         return StandIns(np.tile(0.5 * self.side, (count, 1, 1)), np.tile(extra, (count, 1, 1)))
 
-    def __call__(self, settings: Settings, stand_ins: StandIns) -> State:
+    def __call__(
+        self, settings: Settings, stand_ins: StandIns, kinds: Integers | None = None
+    ) -> State:
+        """Without `kinds` of noise, the stand-ins average over them; the evidence is then rough."""
+        added = np.zeros((len(settings.noise), len(SHARES)))
+        added[:, 1], added[:, 2:] = (TAIL * settings.noise) ** 2, _BLUNDERS**2
+        if kinds is not None:
+            known = added[np.arange(len(added))[:, None, None], kinds]
+            exact = self.real & (self.side == 0)
+            stand_ins = StandIns(stand_ins.shift, np.where(exact, known, stand_ins.extra))
         terms = Terms(*(array[settings.warp] for array in self.terms))
-        latent = self.latent[settings.warp] - terms.offset
+        latent = self.latent[settings.warp] - settings.trend(terms.offset, terms.beyond)
         covariance = spatial_covariance(settings, self.distance, self.far_correlation, terms, terms)
         np.einsum("pbii->pbi", covariance)[:] += local_variance(settings, terms) + stand_ins.extra
         size = covariance.shape[-1]
@@ -128,32 +142,43 @@ class Likelihood:
         shared = solved[..., :-1] @ inner.transpose(0, 2, 1)[:, None]
         precision = np.einsum("pbij,pbij->pbj", whiten, whiten) - (shared**2).sum(axis=3)
         gap = pull / precision - stand_ins.shift
-        variance = np.maximum(1 / precision - stand_ins.extra, settings.noise[:, None, None] ** 2)
-        true, blunder, better = self._match(gap, variance, settings.noise)
+        variance = np.maximum(
+            1 / precision - stand_ins.extra, 0.1 * settings.noise[:, None, None] ** 2
+        )
+        true, chances, better = self._match(gap, variance, added, kinds)
         approximate = (np.log(precision) - pull**2 / precision) / 2
         evidence += (true - approximate).sum(axis=(1, 2)) + self.jacobian[settings.warp]
         expected = self.latent[settings.warp] - gap
-        return State(evidence, weights[..., 0], inner, *better, expected, blunder)
+        return State(
+            evidence,
+            weights[..., 0],
+            inner,
+            *_damped(stand_ins, better, variance),
+            expected,
+            chances,
+        )
 
     def _match(
-        self, gap: Floats, variance: Floats, noise: Floats
+        self, gap: Floats, variance: Floats, added: Floats, kinds: Integers | None
     ) -> tuple[Floats, Floats, StandIns]:
         """Given how far each sample lies above what the others expect, and that one's variance:
-        its log probability, its chance of being a blunder, and the stand-in that acts like it.
+        its log probability, the chance of each kind, and the stand-in that acts like it.
         """
-        added = np.zeros((len(SHARES), len(noise), 1, 1))
-        added[1, :, 0, 0], added[2:] = (TAIL * noise) ** 2, _BLUNDERS[:, None, None, None] ** 2
-        total = variance + added
+        total = variance + added.T[:, :, None, None]
         logarithms = -(np.log(total) + gap**2 / total) / 2
         censored = self.side != 0
         if censored.any():
             root = np.sqrt(total[..., censored])
             inside = -self.side[censored] * gap[:, censored] / root
             logarithms[..., censored] = log_ndtr(inside)
-        top = logarithms.max(axis=0)
-        shares = SHARES[:, None, None, None] * np.exp(logarithms - top)
-        true = top + np.log(shares.sum(axis=0))
-        shares /= shares.sum(axis=0)
+        joint = logarithms + np.log(SHARES)[:, None, None, None]
+        top = joint.max(axis=0)
+        chances = np.exp(joint - top)
+        true, shares = top + np.log(chances.sum(axis=0)), chances / chances.sum(axis=0)
+        chances = np.moveaxis(shares, 0, -1)
+        if kinds is not None:
+            true = np.take_along_axis(joint, kinds[None], axis=0)[0]
+            shares = np.equal.outer(np.arange(len(SHARES)), kinds)
         # An outlier's stand-in matches the mean alone: its variance could call for a negative one.
         shift, extra = np.zeros_like(gap), 1 / (shares / total).sum(axis=0) - variance
         if censored.any():
@@ -164,7 +189,14 @@ class Likelihood:
             shift[:, censored] = slope / bend - gap[:, censored]
             extra[:, censored] = 1 / bend - variance[:, censored]
         extra = np.where(self.real, extra.clip(0, _SILENT), _SILENT)
-        return true * self.real, shares[2:].sum(axis=0), StandIns(shift, extra)
+        return true * self.real, chances, StandIns(shift, extra)
+
+
+def _damped(old: StandIns, new: StandIns, variance: Floats) -> StandIns:
+    """Part of the way, in precision, since all are renewed at once."""
+    before, after = 0.3 / (old.extra + variance / 10), 0.7 / (new.extra + variance / 10)
+    shift = (before * old.shift + after * new.shift) / (before + after)
+    return StandIns(shift, (1 / (before + after) - variance / 10).clip(min=0))
 
 
 def spatial_covariance(
@@ -185,4 +217,4 @@ def spatial_covariance(
 
 def local_variance(settings: Settings, terms: Terms) -> Floats:
     """What no two samples share, as (particles, blocks, places)."""
-    return settings.noise[:, None, None] ** 2 + settings.unread[:, None, None] ** 2 * terms.near
+    return settings.scatter(terms.amplitude) ** 2 + settings.unread[:, None, None] ** 2 * terms.near

@@ -119,7 +119,9 @@ def extrapolated(scene: Scene, samples: Samples) -> Booleans:
     margin = _MARGIN * np.ptp(known, axis=0)
     least, most = known.min(axis=0) - margin, known.max(axis=0) + margin
     beyond = ((places.readings < least) | (places.readings > most)).any(axis=1)
-    return beyond | (places.unknown > max(UNSURVEYED, 1.2 * np.median(scene.at_samples.unknown)))
+    return beyond | (
+        places.unknown > np.maximum(UNSURVEYED, 1.2 * np.median(scene.at_samples.unknown))
+    )
 
 
 def audit_extrapolation(
@@ -135,8 +137,8 @@ def audit_extrapolation(
         if quantity.is_thickness:
             text = (
                 f"The rod did not reach the base at {count}, which count as minimums. "
-                f"{np.sum((values - rod).clip(min=0)) / weights.sum():.0%} of the volume lies below "
-                f"the rod's {rod:.3g} m, where no probe has checked it, and the intervals are "
+                f"{np.sum((values - rod).clip(min=0)) / weights.sum():.0%} of the volume lies "
+                f"below the rod's {rod:.3g} m, where no probe has checked it, and the intervals are "
                 "wider there. Probe a few of the marked places with a longer rod."
             )
         else:

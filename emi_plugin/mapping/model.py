@@ -24,7 +24,7 @@ from .warp import Warp
 _BLOCK, _LEARNING_BLOCKS = 100, 6
 # The powers to choose among, with their prior probabilities.
 _THICKNESS_POWERS = {0.5: 0.6, 1.0: 0.4}
-_POWERS = {0.0: 0.4, 0.5: 0.35, 1.0: 0.25}
+_POWERS = {0.0: 0.5, 0.5: 0.35, 1.0: 0.15}
 # Up to this many samples, a fold of the validation learns its settings afresh. With more, a fold's
 # share in them is too small to matter.
 _MOST_TO_RELEARN = 60
@@ -67,8 +67,9 @@ class Model:
         groups = self.basis.groups
         weights = (self.weights * self.settings.weights[:, groups]).mean(axis=0)
         own = groups < COVARIATES
-        trend = self.terms.offset + self.terms.features[:, own] @ weights[own]
-        latent = self.terms.offset + self.residual.mean(axis=0)
+        offset = self.settings.trend(self.terms.offset[None], self.terms.beyond).mean(axis=0)
+        trend = offset + self.terms.features[:, own] @ weights[own]
+        latent = offset + self.residual.mean(axis=0)
         exact = (self.samples.side == 0) & ~self.suspect
         if exact.sum() < 5 or self.samples.minimum.mean() > 0.2:
             return float(trend.var())
@@ -123,8 +124,15 @@ def _fit(
     if like is not None and len(like.samples) > _MOST_TO_RELEARN:
         settings = like.settings.take(evenly_chosen(len(like.settings.noise), 4))
     else:
+        left, trust = np.mean([(basis.left, basis.trust) for basis in bases], axis=0)
+        chances = np.array(list(warps.values()))
         prior = Prior(
-            site.extent, bool(guide), places.covariates.shape[1], np.array(list(warps.values()))
+            site.extent,
+            samples.quantity.is_thickness,
+            left,
+            trust,
+            places.covariates.shape[1],
+            chances,
         )
         learning = likelihood([blocks[i] for i in evenly_chosen(len(blocks), _LEARNING_BLOCKS)])
         # With many samples the particles hardly differ, and each is costly.
@@ -147,7 +155,7 @@ def _fit(
         settings,
         blocks,
         own,
-        latent[chosen] - own.offset + by_sample(stand_ins.shift),
+        latent[chosen] - settings.trend(own.offset[None], own.beyond) + by_sample(stand_ins.shift),
         by_sample(stand_ins.extra),
         state.weights,
         state.whiten,

@@ -63,7 +63,7 @@ class Site:
     def surveyed(self) -> Places:
         """The part of the sample that has readings."""
         unknown = self.sample.unknown
-        return self.sample.take(unknown <= max(UNSURVEYED, np.percentile(unknown, 5)))
+        return self.sample.take(unknown <= np.maximum(UNSURVEYED, np.percentile(unknown, 5)))
 
 
 def readings_at(

@@ -56,7 +56,8 @@ def predict_all(
     surface: Surface, count: int, levels: Sequence[float], progress: Progress
 ) -> Prediction:
     """At every place, in blocks, and kept in single precision."""
-    result = Prediction(*np.empty((4, count), np.float32), np.empty((count, len(levels)), "f"))
+    value, low, high, error = np.empty((4, count), "f")
+    result = Prediction(value, low, high, error, np.empty((count, len(levels)), "f"))
 
     def fill(rows: slice) -> None:
         found = surface.predict(np.arange(rows.start, rows.stop), np.array(levels, dtype=float))

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..corrections.cleaning import with_usable_channels
-from ..corrections.levelling import level
+from ..corrections.levelling import GROUP_FIELD, level
 from ..corrections.metal import find_metal, kept_clear
-from ..corrections.preparation import prepare
+from ..corrections.preparation import prepare, without_spikes
 from ..data.polygon import Polygon
 from ..data.survey import Survey, merge
 from ..support.arrays import Column
@@ -40,6 +40,11 @@ class Readings:
     corrections: list[Message]
     findings: list[Finding]
 
+    @property
+    def spacing(self) -> float:
+        """The longest of the coils', in m."""
+        return max(coil.spacing for coil in self.survey.coils) if self.survey else 0.0
+
 
 def prepare_readings(
     surveys: Survey | Sequence[Survey],
@@ -51,28 +56,32 @@ def prepare_readings(
 ) -> Readings:
     require_positive("The distance to keep clear", clearance, or_zero=True)
     passes = [surveys] if isinstance(surveys, Survey) else list(surveys)
+    passes = [part for survey in passes for part in _by_group(survey)]
     corrections: list[Message] = []
     if not passes:
         return Readings(None, np.empty(0, dtype=object), [], corrections, [])
-    stage = stages(progress, prepare=6, metal=2, level=1)
-    with listening(corrections.append):
-        for index, survey in enumerate(passes if correct else ()):
-            passes[index] = prepare(survey, step(stage["prepare"], index, len(passes)))
+    stage = stages(progress, metal=2, prepare=6, level=1)
     cleared, findings = kept_clear(passes, keep_clear, clearance)
+    if all(rows.all() for rows in cleared):
+        raise InputError("No reading is left outside what to keep clear of. Shorten the distance.")
     spoilt, groups = cleared, [0] * len(passes)
     if correct:
-        spoilt, found = find_metal(_blanked(passes, cleared), stage["metal"])
-        findings += found
-    unused = [one | other for one, other in zip(cleared, spoilt, strict=True)]
-    if all(rows.all() for rows in unused):
-        raise InputError("No reading is left outside what to keep clear of. Shorten the distance.")
-    used = _blanked(passes, unused)
-    if correct:
+        # Metal goes first, since it would mislead the other corrections.
+        with silenced():
+            spoilt, metal = find_metal(
+                [without_spikes(own) for own in _blanked(passes, cleared)], stage["metal"]
+            )
+        unused = [one | other for one, other in zip(cleared, spoilt, strict=True)]
+        with listening(corrections.append):
+            used = [
+                prepare(own, step(stage["prepare"], index, len(passes)))
+                for index, own in enumerate(_blanked(passes, unused))
+            ]
         levelled = level(used, None, True, stage["level"])
-        used, groups, findings = levelled.surveys, levelled.groups, findings + levelled.findings
+        groups, findings = levelled.groups, findings + metal + levelled.findings
         passes = [
-            replace(own, eca=np.where(rows[:, None], own.eca, new.eca))
-            for own, new, rows in zip(passes, used, unused, strict=True)
+            replace(new, eca=np.where(rows[:, None], own.eca, new.eca)) if rows.any() else new
+            for own, new, rows in zip(passes, levelled.surveys, unused, strict=True)
         ]
     left_out = np.full(sum(map(len, passes)), "", dtype=object)
     left_out[np.concatenate(spoilt)], left_out[np.concatenate(cleared)] = "metal", "kept clear"
@@ -81,8 +90,18 @@ def prepare_readings(
     for group in sorted(set(groups)):
         rows = (files == group) & (left_out == "")
         with silenced():
-            predictors.append(survey if rows.all() else with_usable_channels(survey.take(rows)))
+            if rows.any():
+                own = survey if rows.all() else with_usable_channels(survey.take(rows))
+                predictors.append(own)
     return Readings(survey, left_out, predictors, corrections, findings)
+
+
+def _by_group(survey: Survey) -> list[Survey]:
+    """One layer from 'Level surveys' can hold files that must not be pooled."""
+    if not survey.points.find(GROUP_FIELD):
+        return [survey]
+    groups = np.nan_to_num(survey.points.numbers(GROUP_FIELD))
+    return [survey.take(groups == group) for group in dict.fromkeys(groups.tolist())]
 
 
 def _blanked(passes: Sequence[Survey], unused: Sequence[Column]) -> list[Survey]:

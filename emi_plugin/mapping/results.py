@@ -13,6 +13,7 @@ from ..data.survey import Survey
 from ..spatial.neighbours import shared_gaps
 from ..spatial.outlines import Outlines, outlines
 from ..support.arrays import Booleans, Column
+from ..support.errors import InputError
 from ..support.findings import Finding
 from ..support.log import Message, counted, warn
 from .prediction import Prediction
@@ -78,12 +79,12 @@ class PropertyMap:
     def class_polygons(self) -> Outlines:
         """The area in which the map's value lies in each class. It needs shapely."""
         if "class" not in self.rasters:
-            return Outlines([], {}, self.points.crs)
+            raise InputError("There are no classes to outline. Give the thresholds between them.")
         shapes = outlines(self.rasters["class"], "class")
         lower, upper = (self.classes[end][shapes.fields["class"] - 1] for end in ("lower", "upper"))
         names = [class_name(*ends, self.quantity) for ends in zip(lower, upper, strict=True)]
         own = {"name": np.array(names, dtype=object), "lower": lower, "upper": upper}
-        return replace(shapes, fields={**shapes.fields, **own})
+        return shapes._replace(fields={**shapes.fields, **own})
 
     def finding_points(self) -> Points:
         """A point for each feature concerned, with `kind`, `severity`, `name` and `text`.

@@ -23,6 +23,8 @@ from .sample_audit import about
 from .samples import Samples
 
 _SAMPLE = 1500
+# Within about so many m of metal, this share of the readings' variance counts as unknown.
+_FRINGE, _FRINGE_DOUBT = 4.0, 0.04
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,10 @@ def set_scene(
     sampled = np.empty((0, 2)) if samples is None else samples.points.xy
     xy = np.vstack([grid.centres(cells), points.xy, sampled])
     layout, values, unknown = readings_at(readings.predictors, xy, stage["readings"])
+    if (metal := readings.left_out == "metal").any():
+        # The fringe of an anomaly is too weak to find, and is still in the readings.
+        distance = KDTree(points.xy[metal]).query(xy, distance_upper_bound=3 * _FRINGE)[0]
+        unknown = np.maximum(unknown, _FRINGE_DOUBT * np.exp(-((distance / _FRINGE) ** 2)))
     covariates = dict(coverage.covariates)
     if coverage.terrain and coverage.elevation:
         covariates = terrain_covariates(coverage.elevation, grid.cell_size) | covariates

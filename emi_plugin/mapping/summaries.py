@@ -125,7 +125,7 @@ def mean_table(zones: Sequence[Totals], quantity: Quantity) -> dict[str, Column]
 def class_table(
     zones: Sequence[Totals], levels: Sequence[float], quantity: Quantity
 ) -> dict[str, Column]:
-    """A row for each zone and class. A class's area is what to expect, given every cell's chance."""
+    """A row for each zone and class. A class's area is the sum of every cell's chance of it."""
     edges = np.array([quantity.lower, *levels, quantity.upper])
     areas = []
     for zone in zones:

@@ -65,7 +65,8 @@ class ModelSurface:
             kinds = [(own.scale[0], own.smoothness[0]), (scales, 1.0)][: len(fields)]
             priors = [Waves(*k, waves, self._pairs, [index, n]) for n, k in enumerate(kinds)]
             loads = own.amplitude(model.terms.amplitude[None])[0], own.unread * model.terms.far
-            local = local_variance(own, model.terms)[0, 0] + model.extra[index]
+            everywhere = Terms(*(array[None, None] for array in model.terms))
+            local = local_variance(own, everywhere)[0, 0] + model.extra[index]
             simulated = np.sqrt(local)[:, None] * generator.normal(size=(len(xy), self._pairs))
             simulated += sum(
                 a[:, None] * prior(xy) for a, prior in zip(loads, priors, strict=False)
@@ -103,10 +104,11 @@ class ModelSurface:
             own = self._lattice.interpolate(field, rows).reshape(draws.shape)
             own *= load.astype("f")[:, :, None]
             draws += own
+        draws += settings.trend(terms.offset[None], terms.beyond).T.astype("f")[:, :, None]
         mean = draws.mean(axis=(1, 2))
         draws -= mean[:, None, None]
-        noise = settings.noise**2 + amplitude**2 * self._lost
-        return terms.offset + mean, draws, noise, terms.near[:, None] * settings.unread**2
+        noise = settings.scatter(terms.amplitude[None]).T ** 2 + amplitude**2 * self._lost
+        return mean.astype(float), draws, noise, terms.near[:, None] * settings.unread**2
 
     @staticmethod
     def _deviation(draws: Floats, local: Floats) -> Floats:
@@ -138,7 +140,7 @@ class ModelSurface:
         # Thickness must add up to the volume. For the rest, the median is the nearer on average.
         value = outcomes.mean(axis=1) if self._model.samples.quantity.is_thickness else median
         chance = 1 - np.interp((warp(levels) - mean) / deviation, self._shape, _SHAPE)
-        chance = np.where(levels < warp.lower, 1, np.where(levels > warp.upper, 0, chance))
+        chance = np.where(levels < warp.lower, 1.0, np.where(levels > warp.upper, 0.0, chance))
         error = np.abs(outcomes - value[:, None]).mean(axis=1)
         return Prediction(value, low, np.maximum(high, value), error, chance)
 

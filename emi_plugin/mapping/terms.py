@@ -1,6 +1,6 @@
 """The terms of the statistical model at any places, on the scale of one warp.
 
-latent = offset + features·β + amplitude·field + far·(another field) + near·noise + noise
+latent = trend(offset, beyond) + features·β + amplitude·field + far·field + near·noise + noise
 
 `far` and `near` stand for what the readings would have told, had they been taken there.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Integers
+from ..support.arrays import Floats, Integers, root_mean_square
 from .guide import Guess
 from .places import Places, Site
 from .samples import Samples
@@ -22,8 +22,10 @@ FIXED, GUIDE, READINGS, CONTRASTS, CURVE, COVARIATES = range(6)
 # Prior standard deviations that no probe could correct, in spreads of the latent field: of its
 # level, of the level beyond the survey, and of its fall where there seems to be no layer.
 _LEVEL, _BEYOND, _BARE = 2.0, 0.3, 0.7
-# Beyond the probed range, the trend may be off by this share of the way beyond.
-_EXTRAPOLATION = 0.2
+# Beyond the probed range the trend may be off, and the ground rougher, by a share of the way
+# beyond. That share is this much of the spread that the guide leaves, within these limits.
+_EXTRAPOLATION, _LEAST_SHARE, _MOST_SHARE = 0.8, 0.06, 0.3
+_ROUGH = 1.5
 _BUMPS = np.arange(-2.0, 3.1)
 # Up to this unknown share, a place lies between lines, and its error is a local one.
 _BETWEEN_LINES = 0.3
@@ -34,6 +36,7 @@ _WILDEST = 8.0
 class Terms(NamedTuple):
     """Arrays by place. `amplitude` is the guide's doubt over its usual one; `near` a variance."""
 
+    beyond: Floats
     offset: Floats
     features: Floats
     amplitude: Floats
@@ -50,7 +53,10 @@ class Basis:
     usual: Guess | None
     has_zeros: bool
     # The range of the leading predictor at the probes that measured a value.
-    probed: tuple[float, float] = (-np.inf, np.inf)
+    probed: tuple[float, float] = (-_WILDEST, _WILDEST)
+    # The spread of the probes about the guide; and the slope to expect on it, from 0 to 1.
+    left: float = 1.0
+    trust: float = 0.0
 
     @classmethod
     def of(
@@ -66,7 +72,7 @@ class Basis:
         centre = float(np.median(latent))
         # One wild value must not set the scale, and censored ones understate it.
         reach = max(4 * np.percentile(np.abs(latent - centre), 85), 1e-12)
-        spread = (latent - centre).clip(-reach, reach).std() / (1 - 0.6 * np.mean(side != 0))
+        spread = (latent - centre).clip(-reach, reach).std() / (1 - 0.4 * np.mean(side != 0))
         typical = max(np.abs(samples.values).mean(), 0.1 * samples.quantity.is_thickness, 1e-9)
         least = float(warp.slope(samples.values).min()) * typical * (0.5 if side.all() else 1e-3)
         over_site = warp(guesses[1].mean).std() if guesses else 0.0
@@ -76,7 +82,18 @@ class Basis:
         warp = replace(warp, centre=centre, spread=spread)
         basis = cls(site, warp, guesses and guesses[1], bool((side < 0).any()))
         leading = basis._leading(basis._standard(places), guesses and guesses[0])[~samples.minimum]
-        return replace(basis, probed=(leading.min(), leading.max())) if len(leading) else basis
+        if len(leading):
+            basis = replace(basis, probed=(leading.min(), leading.max()))
+        if guesses is None:
+            return basis
+        latent = warp(samples.values).clip(-_WILDEST / 2, _WILDEST / 2)
+        misses = latent - warp(guesses[0].mean)
+        misses = np.abs(np.where(side * misses < 0, 0, misses))
+        left = root_mean_square(misses.clip(max=5 * np.percentile(misses[~samples.minimum], 75)))
+        trust = max(1 - (left / (latent.std() + 1e-9)) ** 4, 0)
+        # Few probes can make the guide look better than it is.
+        left = np.hypot(left / np.sqrt(np.mean(misses > 0) + 1e-9), 1 / len(leading))
+        return replace(basis, left=float(min(left, 1)), trust=float(trust))
 
     def _raised(self, readings: Floats) -> Floats:
         """A property that is best in logarithms is mostly so in those of the readings too."""
@@ -117,22 +134,36 @@ class Basis:
         blocks = self._blocks(self.site.surveyed, self.usual)
         return np.repeat([group for group, _ in blocks], [block.shape[1] for _, block in blocks])
 
+    @property
+    def _drift(self) -> float:
+        return float(np.clip(_EXTRAPOLATION * self.left**1.3, _LEAST_SHARE, _MOST_SHARE))
+
+    def _beyond(self, leading: Floats) -> Floats:
+        """How far outside the probed range the physics is followed on its own."""
+        return min(2 * self.trust, 1) * (leading - leading.clip(*self.probed))
+
     def _blocks(self, places: Places, guess: Guess | None) -> list[tuple[int, Floats]]:
         standard, count = self._standard(places), self.site.surveyed.readings.shape[1]
         blocks = [(FIXED, np.full((len(places), 1), _LEVEL))]
         if count:
             leading, (centre, spread) = self._leading(standard, guess), self._usual_leading
             beyond = np.column_stack([self.probed[0] - leading, leading - self.probed[1]])
+            # What the probes did to the guide's slope holds only within their range.
+            middle, held = np.mean(self.probed), leading - self._beyond(leading)
+            standard = (
+                standard
+                * ((np.abs(held - middle) + 1e-9) / (np.abs(leading - middle) + 1e-9))[:, None]
+            )
             bumps = np.exp(-((((leading - centre) / spread)[:, None] - _BUMPS) ** 2) / 1.3)
             blocks += [
                 (FIXED, _BEYOND * _far(places.unknown)[:, None]),
-                (FIXED, _EXTRAPOLATION * beyond.clip(min=0)),
+                (FIXED, self._drift * beyond.clip(min=0)),
                 (READINGS, standard / np.sqrt(count)),
                 (CONTRASTS, standard @ self._scales[2][:, 1:] / np.sqrt(max(count - 1, 1))),
                 (CURVE, bumps * (1 - places.unknown[:, None])),
             ]
         if guess is not None:
-            blocks.append((GUIDE, (leading - centre)[:, None]))
+            blocks.append((GUIDE, (held - centre)[:, None]))
             blocks += [(FIXED, _BARE * guess.bare[:, None])] * self.has_zeros
         own = self.site.sample.covariates
         covariates = (places.covariates - own.mean(axis=0)) / (own.std(axis=0) + 1e-12)
@@ -149,8 +180,12 @@ class Basis:
             offset = self.warp(guess.mean)
             offset += far**4 * (self._usual_leading[0] - offset)
             doubt, usual = (g.deviation * self.warp.slope(g.mean) for g in (guess, self.usual))
-            amplitude = (doubt / np.median(usual)).clip(0.4, 6)
-        return Terms(offset, features, amplitude, far, places.unknown - far**2)
+            amplitude = (doubt / np.median(usual)).clip(0.4, 6) ** self.trust
+        # Where the guide is least sure, a small error in the readings matters most.
+        near = (places.unknown - far**2) * (1 + (1 - far) * (amplitude - 1).clip(min=0)) ** 2
+        beyond = self._beyond(offset)
+        near += (_ROUGH * self._drift * beyond) ** 2
+        return Terms(beyond, offset - beyond, features, amplitude, far, near)
 
 
 def _far(unknown: Floats) -> Floats:

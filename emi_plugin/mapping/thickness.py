@@ -27,7 +27,8 @@ class Thickness:
     estimate
         `value`, `low` and `high` in m.
     extrapolated
-        Where the readings are unlike those at any probe that reached the base or, without probes, fit poorly.
+        Where the readings are unlike those at any probe that reached the base; without probes,
+        where they fit poorly.
     method
         The name of the one used; `unprobed` without probes.
     conductivity

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from .. import __version__
+from ..support.findings import Finding
 from ..support.log import Message
 from .figures import render
 
@@ -33,6 +34,10 @@ class Page:
         self._title = escape(title)
         self._parts = [f"<h1>{self._title}</h1>"]
 
+    def title(self, text: str) -> None:
+        """Of a further part of the page."""
+        self._parts.append(f"<h1>{escape(text)}</h1>")
+
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
@@ -41,6 +46,16 @@ class Page:
 
     def warning(self, text: str) -> None:
         self._parts.append(f'<p class="warning">{escape(text)}</p>')
+
+    def findings(self, findings: Sequence[Finding]) -> None:
+        """Warnings in boxes, under their kind; the rest as a list."""
+        for finding in findings:
+            if finding.is_warning:
+                title = escape(finding.kind.capitalize())
+                self._parts.append(f'<p class="warning"><b>{title}.</b> {escape(finding.text)}</p>')
+        self.messages(
+            Message(finding.text, False) for finding in findings if not finding.is_warning
+        )
 
     def headlines(self, entries: Iterable[tuple[str, str, str]]) -> None:
         """Boxes of a label, a large figure and a remark."""
@@ -52,7 +67,8 @@ class Page:
             f"<li>{'<b>Warning:</b> ' if is_warning else ''}{escape(text)}</li>"
             for text, is_warning in messages
         )
-        self._parts.append(f"<ul>{''.join(items)}</ul>")
+        if listed := "".join(items):
+            self._parts.append(f"<ul>{listed}</ul>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], chosen: int = -1) -> None:
         lines = ["<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>"]

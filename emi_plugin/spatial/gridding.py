@@ -49,7 +49,7 @@ class Footprint:
         """The grid covers the points, or else the `whole` of those polygons."""
         gap = line_gap(points.xy)
         xy = np.vstack([ring for polygon in whole for ring in polygon.rings] or [points.xy])
-        cell_size = cell_size or _round_size(max(gap / 4, np.ptp(xy, axis=0).max() / 3000))
+        cell_size = cell_size or round_size(max(gap / 4, np.ptp(xy, axis=0).max() / 3000))
         margin = reach or max(0.75 * gap, cell_size)
         # Lines are never evenly spaced, so by default wider gaps between them are filled too.
         reach = reach or max(2 * gap, margin)
@@ -230,7 +230,7 @@ def _values(points: Points, name: str) -> Floats:
     return values
 
 
-def _round_size(size: float) -> float:
+def round_size(size: float) -> float:
     """The largest of 1, 2 and 5 times a power of ten that is no greater."""
     power = 10.0 ** np.floor(np.log10(size))
     return float(max(step for step in (1, 2, 5) if step * power <= size * 1.001) * power)

@@ -19,6 +19,8 @@ from .neighbours import cell_groups, compact_groups, group_means, line_gap, near
 # Knots in a tile; those around it; and coarser ones, so that the next lines always count.
 _CORE, _NEAR, _COARSE = 56, 120, 24
 _PATCH = 90
+# Standard deviations by which a knot may differ from what the others suggest.
+_SURPRISE = 4.0
 # Scatter beyond this share of the readings is real ground, on a scale of about so many m.
 _MOST_NOISE, _FINE_SCALE = 0.03, 1.5
 
@@ -95,6 +97,9 @@ class Kriging:
         self._xy, self._counts = knots[:, :2], np.bincount(groups).astype(float)
         self.mean, self.spread = knots[:, 2:].mean(axis=0), knots[:, 2:].std(axis=0) + 1e-9
         self._values = (knots[:, 2:] - self.mean) / self.spread
+        sample = self._values[evenly_chosen(len(self._xy), 5000)]
+        self._signal = self._values @ np.linalg.svd(sample, full_matrices=False)[2][0]
+        self._signal /= max(self._signal.std(), 1e-9)
         self._coarse = cell_groups(self._xy, self.gap * 0.75)[0]
         self._trees = [KDTree(at, balanced_tree=False) for at in (self._xy, self._xy[self._coarse])]
         self.correlation = self._fit(progress)
@@ -107,9 +112,7 @@ class Kriging:
         return np.union1d(fine, self._coarse[wide])
 
     def _fit(self, progress: Progress) -> Correlation:
-        sample = self._values[evenly_chosen(len(self._xy), 5000)]
-        signal = self._values @ np.linalg.svd(sample, full_matrices=False)[2][0]
-        signal /= max(signal.std(), 1e-9)
+        signal = self._signal
         most_noise = float(np.mean((_MOST_NOISE * (np.abs(self.mean) + 1) / self.spread) ** 2))
         count = int(np.clip(len(signal) // _PATCH, 1, 3 if len(signal) < 5000 else 8))
         parts = compact_groups(self._xy, -(-len(signal) // count))
@@ -150,16 +153,53 @@ class Kriging:
             for core, chosen in tasks[tiles]:
                 centre = self._xy[core].mean(axis=0)
                 rows = np.union1d(core, self._around(centre, _NEAR, _COARSE))
-                xy = self._xy[rows] - centre
-                whiten = whitener(self.correlation.among(xy, self._counts[rows]))
-                known = (whiten @ self._values[rows]).astype(np.float32)
-                xy, whiten = xy.astype(np.float32), whiten.astype(np.float32)
+                own = self._values[rows], self._signal[rows], self._counts[rows]
+                tile = _Tile(self, self._xy[rows] - centre, *own)
                 for piece in slices(len(chosen), 1000):
-                    there = (targets[chosen[piece]] - centre).astype(np.float32)
-                    told = self.correlation.between(there, xy) @ whiten.T
-                    values[chosen[piece]] = told @ known * self.spread + self.mean
-                    unknown[chosen[piece]] = 1 - np.einsum("tk,tk->t", told, told)
+                    there = chosen[piece]
+                    standard, unknown[there] = tile.at((targets[there] - centre).astype("f"))
+                    values[there] = standard * self.spread + self.mean
 
         tasks = [task for task in in_background(share_out, heartbeat(progress)) if len(task[1])]
         list(map_blocks(fill, slices(len(tasks), 8), progress=progress))
         return values, unknown.clip(0, 1)
+
+
+class _Tile:
+    """Where the knots disagree with the site's correlation, as over a small deep hole, a rougher
+    field is added there alone. The readings are then followed, and the doubt beside them grows.
+    """
+
+    def __init__(
+        self, kriging: Kriging, xy: Floats, values: Floats, signal: Floats, counts: Floats
+    ) -> None:
+        self._correlation, self._xy = kriging.correlation, xy.astype("f")
+        self._width = float(min(max(0.7 * kriging.gap, 2.0), self._correlation.scale))
+        covariance = self._correlation.among(xy, counts)
+        whiten = whitener(covariance)
+        precision = np.einsum("ij,ij->j", whiten, whiten)
+        left_out = (whiten.T @ (whiten @ signal) / precision) ** 2
+        excess = (left_out - _SURPRISE**2 / precision).clip(min=0)
+        self._odd, self._excess = self._xy[excess > 0], excess[excess > 0].astype("f")
+        if len(self._odd):
+            self._rough = self._roughness(self._xy)
+            whiten = whitener(covariance + self._local(xy, self._rough))
+        self._whiten, self._known = whiten.astype("f"), (whiten @ values).astype("f")
+
+    def _roughness(self, xy: Floats) -> Floats:
+        """The added field's standard deviation."""
+        nearness = np.exp(-((distances(xy, self._odd) / self._width) ** 2) / 3)
+        return 2 * np.sqrt(nearness @ self._excess)
+
+    def _local(self, xy: Floats, rough: Floats) -> Floats:
+        correlation = matern(distances(xy, self._xy.astype(xy.dtype)) / self._width, 2.0)
+        return correlation * rough[:, None] * self._rough
+
+    def at(self, xy: Floats) -> tuple[Floats, Floats]:
+        covariance, variance = self._correlation.between(xy, self._xy), np.ones(len(xy))
+        if len(self._odd):
+            rough = self._roughness(xy)
+            covariance += self._local(xy, rough)
+            variance = 1 + rough**2
+        told = covariance @ self._whiten.T
+        return told @ self._known, variance - np.einsum("tk,tk->t", told, told)

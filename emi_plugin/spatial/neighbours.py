@@ -82,7 +82,8 @@ def shared_gaps(values: Floats) -> Iterator[tuple[Booleans, Integers]]:
 
 def compact_groups(xy: Floats, most: int) -> list[Integers]:
     """Groups of at most `most` neighbours, of like size, by halving the longer side."""
-    groups, waiting = [], [(np.arange(len(xy)), -(-len(xy) // most))]
+    groups: list[Integers] = []
+    waiting = [(np.arange(len(xy)), -(-len(xy) // most))]
     while waiting:
         rows, count = waiting.pop()
         if count <= 1:

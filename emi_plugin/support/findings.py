@@ -46,8 +46,9 @@ def announce(findings: Iterable[Finding]) -> None:
         (warn if finding.is_warning else note)(finding.text)
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
+def listed(items: Iterable[str], most: int = 5) -> str:
     """'A, B and 7 more'."""
+    names = list(items)
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most:,} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -122,7 +122,7 @@ def striped(case: Case) -> Case:
 
 def one_in_centimetres(case: Case) -> Case:
     depth = case.probes.fields["depth"]
-    return case.with_depths(depth * np.where(np.arange(len(depth)) == 7, 100, 1))
+    return case.with_depths(depth * np.where(np.arange(len(depth)) == 7, 100.0, 1.0))
 
 
 def all_in_centimetres(case: Case) -> Case:

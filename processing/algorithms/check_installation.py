@@ -7,7 +7,12 @@ from qgis.core import Qgis, QgsProcessingException, QgsProcessingOutputString
 from ...emi_plugin import __version__
 from ...emi_plugin.support.errors import InputError
 from ...emi_plugin.support.files import Staging
-from ...emi_plugin.support.packages import PACKAGES, install_command, installed_version
+from ...emi_plugin.support.packages import (
+    PACKAGES,
+    install_command,
+    installed_version,
+    project_name,
+)
 from .. import parameters as p
 from ..algorithm import START, Algorithm
 
@@ -38,8 +43,11 @@ class CheckInstallation(Algorithm):
             f"QGIS {Qgis.version()}, Python {platform.python_version()}, {platform.platform()}",
         ]
         for name, package in PACKAGES.items():
-            kind = "optional" if package.optional else "needed"
-            lines.append(f"{name}: {versions[name] or 'MISSING'} ({kind} for {package.needed_for})")
+            kind, version = (
+                "optional" if package.optional else "needed",
+                versions[name] or "MISSING",
+            )
+            lines.append(f"{project_name(name)}: {version} ({kind} for {package.needed_for})")
         for optional, heading in (
             (False, "To install what is needed"),
             (True, "For the optional ones"),
@@ -50,7 +58,7 @@ class CheckInstallation(Algorithm):
             lines.append("Everything that the main tools need is installed.")
         for line in lines:
             feedback.pushInfo(line)
-        results = {"MISSING": " ".join(missing)}
+        results = {"MISSING": " ".join(map(project_name, missing))}
         if parameters.get("OUTPUT"):
             path = results["OUTPUT"] = self.parameterAsFileOutput(parameters, "OUTPUT", context)
             text = "\n".join(lines) + "\n"

@@ -1,7 +1,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .. import compatibility
+from .. import map_parameters
 from .. import parameters as p
 from .. import shared_parameters as shared
 from ..algorithm import START, Algorithm
@@ -9,13 +9,29 @@ from ..algorithm import START, Algorithm
 if TYPE_CHECKING:
     from ..job import Job
 
+_METHODS = (
+    "auto",
+    "combined",
+    "regression",
+    "layers",
+    "isoconductivity",
+    "gradient",
+    "sharp",
+    "mean",
+    "forest",
+)
+_CARBON = {
+    "BULK_DENSITY": ("Dry bulk density (g/cm³)", "For the carbon stock. Peat has about 0.1."),
+    "CARBON_FRACTION": ("Carbon fraction (0 to 1)", "Of the dry mass. Peat has about 0.5."),
+}
+
 
 class MapThickness(Algorithm):
     """Maps the thickness of the top layer, with its error, in one step.
 
-    Choose the survey layers from 'Import survey', and your probes if you have any. The defaults
-    suit most sites. Open the report afterwards: it gives the expected error and the volume, and
-    says how the map was made.
+    Choose the survey layers from 'Import survey', your probes, or both. Give the site's outline as
+    the mask. The defaults suit most sites. Open the report afterwards: it starts with anything
+    that is wrong, and gives the expected error, the volume and the hectares in each depth class.
 
     Eight or more probes give a much better map, and need no calibration. Without probes, the
     readings must be calibrated.
@@ -26,68 +42,41 @@ class MapThickness(Algorithm):
 
     def declare(self) -> list[p.Parameter]:
         return [
-            *shared.surveys(),
+            *shared.surveys(optional=True),
             *shared.probes(),
             *shared.gridding(),
             *p.advanced(
-                p.field(
-                    "MINIMUM_FIELD",
-                    "Probe did not reach the base",
-                    "A field with 1 or yes where the probed thickness is only a minimum.",
-                    "PROBES",
-                    numeric=False,
+                shared.minimum_field("PROBES"),
+                p.choice(
+                    "PROBE_UNIT",
+                    "Unit of the probes",
+                    "'auto' takes m, unless that is impossibly deep.",
+                    ("auto", "m", "cm"),
                 ),
-                p.features(
-                    "ZONES",
-                    "Zones for volumes",
-                    "Polygons, each of which gets its own area and volume.",
-                    kind=compatibility.POLYGON_LAYER,
-                    optional=True,
+                p.text(
+                    "CLASSES",
+                    "Thresholds between depth classes (m)",
+                    "Rising, and separated by commas.",
+                    "0.3, 0.5, 1, 2",
                 ),
-                p.field(
-                    "ZONE_FIELD",
-                    "Name of a zone",
-                    "If empty, the zones are numbered.",
-                    "ZONES",
-                    numeric=False,
-                ),
-                p.number(
-                    "BULK_DENSITY",
-                    "Dry bulk density (g/cm³)",
-                    "For the carbon stock. Peat has about 0.1.",
-                    decimals=3,
-                ),
-                p.number(
-                    "CARBON_FRACTION",
-                    "Carbon fraction (0 to 1)",
-                    "Of the dry mass. Peat has about 0.5.",
-                    decimals=3,
-                ),
+                *map_parameters.settings(),
                 p.raster(
                     "DEM",
                     "Ground elevation",
                     "An elevation model in m, for the elevation of the boundary.",
                 ),
                 p.flag(
-                    "CORRECT",
-                    "Correct spikes, time lag and drift",
-                    "Each only where the data clearly show it. The report lists what was done.",
-                    True,
+                    "TERRAIN",
+                    "Predict from the terrain too",
+                    "From the ground's elevation, slope and relative height.",
                 ),
+                *_carbon(),
                 p.choice(
                     "METHOD",
                     "Method, with probes",
-                    "'auto' compares them all on probes left out of the fit.",
-                    (
-                        "auto",
-                        "combined",
-                        "regression",
-                        "layers",
-                        "isoconductivity",
-                        "gradient",
-                        "sharp",
-                        "mean",
-                    ),
+                    "'auto' is the combined model, which alone uses minimums. The report compares "
+                    "the others with it. 'forest' needs the package scikit-learn.",
+                    _METHODS,
                 ),
             ),
             p.raster_output("THICKNESS", "Thickness", "In m.", "default"),
@@ -100,14 +89,7 @@ class MapThickness(Algorithm):
             p.raster_output(
                 "CONDUCTIVITY",
                 "Conductivity",
-                "Two bands: above and below the boundary, in mS/m.",
-                "default",
-            ),
-            p.raster_output(
-                "EXTRAPOLATION",
-                "Where the map extrapolates",
-                "1 where the readings are unlike any at a probe; without probes, where they fit "
-                "poorly.",
+                "Two bands: above and below the boundary, in mS/m. It needs a survey.",
                 "default",
             ),
             p.raster_output(
@@ -119,7 +101,7 @@ class MapThickness(Algorithm):
             p.layer_output(
                 "OUTPUT",
                 "Thickness at the readings",
-                "With thickness, thickness_lo and thickness_hi in m.",
+                "With thickness, thickness_lo and thickness_hi in m. Or at the probes alone.",
                 "default",
             ),
             p.table_output(
@@ -128,38 +110,53 @@ class MapThickness(Algorithm):
                 "Area, volume and carbon: in total, and for each zone.",
                 "request",
             ),
-            p.file_output(
-                "REPORT", "Report", "One page that can be sent on as it is.", ("html",), "default"
-            ),
+            *map_parameters.outputs(),
         ]
 
     def run_job(self, job: "Job") -> None:
+        from ...emi_plugin.mapping.bundle import Bundle
         from ...emi_plugin.mapping.thickness_map import map_thickness
-        from ...emi_plugin.report.thickness_report import thickness_report
+        from ...emi_plugin.report.map_report import thickness_report
         from ...emi_plugin.support.errors import InputError
 
         if job.outputs.wanted("ELEVATION") and not job.has("DEM"):
             raise InputError("The boundary's elevation needs the ground elevation, under Advanced.")
+        if any(job.has(name) and job.has(f"{name}_FIELD") for name in _CARBON):
+            raise InputError("Give bulk density and carbon once each: as a value, or as a field.")
+        map_parameters.check_polygons(job)
         result = map_thickness(
             job.surveys(),
             job.optional_points("PROBES"),
-            mask=job.shapes("MASK"),
-            zones=job.shapes("ZONES", job["ZONE_FIELD"]),
-            elevation=job.sampler("DEM"),
+            cores=job.optional_points("CORES"),
             progress=job.progress,
-            **job.options("PROBE_FIELD", "MINIMUM_FIELD", "METHOD", "CORRECT"),
-            **job.options("CELL_SIZE", "REACH", "BULK_DENSITY", "CARBON_FRACTION"),
+            **map_parameters.options(job),
+            **{name.lower(): job[f"{name}_FIELD"] or job[name] for name in _CARBON},
+            **job.options("PROBE_FIELD", "PROBE_UNIT", "TERRAIN"),
+            **job.options("BULK_DENSITY_SD", "CARBON_FRACTION_SD"),
         )
         job.outputs.main = "THICKNESS"
-        for name, title, band in (
-            ("conductivity", "Conductivity of the top layer (mS/m)", None),
-            ("elevation", "Elevation of the boundary (m)", None),
-            ("interval", "Width of the 90% interval (m)", "interval_width"),
-            ("thickness", "Thickness (m)", None),
-            ("extrapolation", "Where the map extrapolates", None),
+        for name, title in (
+            ("conductivity", "Conductivity of the top layer (mS/m)"),
+            ("elevation", "Elevation of the boundary (m)"),
+            ("thickness", "Thickness (m)"),
         ):
             if name in result.rasters:
-                job.outputs.raster(name.upper(), result.rasters[name], title, band)
-        job.outputs.points("OUTPUT", result.points, "Thickness at the readings", "thickness")
+                job.outputs.raster(name.upper(), result.rasters[name], title)
+        where = "readings" if result.survey else "probes"
+        job.outputs.points("OUTPUT", result.points, f"Thickness at the {where}", "thickness")
         job.outputs.table("VOLUMES", result.volumes, "Volumes")
+        map_parameters.hand_over(job, Bundle([result]))
         job.outputs.drawn("REPORT", partial(thickness_report, result, job.settings()))
+
+
+def _carbon() -> list[p.Parameter]:
+    values, fields = [], []
+    for name, (label, help_text) in _CARBON.items():
+        doubt = "The standard error of its mean over the site. It widens the carbon's interval."
+        values.append(p.number(name, label, help_text, decimals=3))
+        values.append(p.number(f"{name}_SD", f"{label}: uncertainty", doubt, decimals=3))
+        fields.append(
+            p.field(f"{name}_FIELD", f"{label}, from the cores", "In place of a value.", "CORES")
+        )
+    cores = p.features("CORES", "Cores", "Samples of bulk density and carbon.", optional=True)
+    return [*values, cores, *fields]

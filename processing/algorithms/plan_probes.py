@@ -9,10 +9,14 @@ if TYPE_CHECKING:
 
 
 class PlanProbes(Algorithm):
-    """Suggests where to probe, covering both the range of readings and the site.
+    """Suggests where to probe, and numbers the places in a short walking order.
 
-    The places are numbered in a walking order. If you cannot do them all, take those with the
-    lowest 'priority' number. Save the result as .gpx for a GPS.
+    By default they cover both the range of readings and the site. With a grid spacing they are a
+    regular grid inside the mask, as peatland schemes ask for; that needs no survey. With existing
+    probes and a threshold, they go where it is most in doubt which side of it the ground lies on.
+
+    If you cannot do them all, take those with the lowest 'priority' number. Save the result as .gpx
+    for a GPS.
     """
 
     title = "Plan probes"
@@ -21,12 +25,22 @@ class PlanProbes(Algorithm):
 
     def declare(self) -> list[p.Parameter]:
         return [
-            *shared.surveys(),
+            *shared.surveys(optional=True),
             p.integer("COUNT", "Number of new probes", "8 to 30 is usual.", 20),
             p.features(
                 "PROBES", "Existing probes", "New ones go where these tell least.", optional=True
             ),
             shared.mask("Polygons; probes are planned only inside them."),
+            p.number(
+                "SPACING",
+                "Or the spacing of a regular grid (m)",
+                "Its points lie on multiples of it in the mask's CRS. Those already probed are "
+                "left out, so 50 after 100 gives the infill.",
+            ),
+            p.number(
+                "THRESHOLD", "Threshold to aim at (m)", "It needs five or more existing probes."
+            ),
+            *p.advanced(shared.probes()[1], shared.minimum_field("PROBES")),
             p.layer_output(
                 "OUTPUT",
                 "Planned probes",
@@ -40,12 +54,17 @@ class PlanProbes(Algorithm):
         from ...emi_plugin.mapping.planning import plan_probes
         from ...emi_plugin.spatial.projection import GEOGRAPHIC
 
+        # The first layer read sets the CRS, and a grid follows the outline's.
+        outline = job.shapes("MASK") if job["SPACING"] else []
+        surveys = job.surveys()
         points = plan_probes(
-            merge(job.surveys()),
+            merge(surveys) if surveys else None,
             job["COUNT"],
             existing=job.optional_points("PROBES"),
-            mask=job.shapes("MASK"),
+            mask=outline or job.shapes("MASK"),
+            crs=job.crs,
             progress=job.progress,
+            **job.options("SPACING", "THRESHOLD", "PROBE_FIELD", "MINIMUM_FIELD"),
         )
         if points.crs:
             longitude, latitude = job.transform(points.x, points.y, points.crs, GEOGRAPHIC)

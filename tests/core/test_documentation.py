@@ -35,7 +35,7 @@ def test_every_public_parameter_and_result_is_documented():
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     site = SyntheticSite()
-    given = {"emi": emi, "hi": site.survey("HCP"), "lo": site.survey("VCP")}
+    given = {"emi": emi, "np": np, "hi": site.survey("HCP"), "lo": site.survey("VCP")}
     given["probes"] = site.probes()
     example = doctest.DocTestParser().get_doctest(ITEMS[name].__doc__, given, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -11,7 +11,9 @@ def mapped_cells(result):
     """The positions of the mapped cells, and every band's values there."""
     first = next(iter(result.rasters.values()))
     mapped = np.isfinite(next(iter(first.bands.values())).ravel())
-    bands = {n: v.ravel()[mapped] for grid in result.rasters.values() for n, v in grid.bands.items()}
+    bands = {
+        n: v.ravel()[mapped] for grid in result.rasters.values() for n, v in grid.bands.items()
+    }
     return first.centres()[mapped], bands
 
 
@@ -35,8 +37,12 @@ def score(result, case, kind=""):
     ends = ("", "_lo", "_hi")
     volume, low, high = (result.volumes[f"volume_m3{end}"][0] / truth.sum() / area for end in ends)
     rows = np.flatnonzero(table["zone"] == table["zone"][0])
-    areas = np.array([area * np.sum((truth >= table["lower"][r]) & (truth < table["upper"][r])) for r in rows])
-    holds = (table["area_m2_lo"][rows] - 0.01 <= areas) & (areas <= table["area_m2_hi"][rows] + 0.01)
+    areas = np.array(
+        [area * np.sum((truth >= table["lower"][r]) & (truth < table["upper"][r])) for r in rows]
+    )
+    holds = (table["area_m2_lo"][rows] - 0.01 <= areas) & (
+        areas <= table["area_m2_hi"][rows] + 0.01
+    )
     warnings = {finding.kind for finding in result.findings if finding.is_warning}
     return {
         "coverage": 100 * covered.mean(),
@@ -56,5 +62,7 @@ def score(result, case, kind=""):
 
 def score_case(kind, seed, *, probed=True, **options):
     case = KINDS[kind](seed)
-    result = emi.map_thickness(case.surveys, case.probes if probed else None, **case.options | options)
+    result = emi.map_thickness(
+        case.surveys, case.probes if probed else None, **case.options | options
+    )
     return score(result, case, kind)

@@ -1,0 +1,277 @@
+"""The report of a map: first what is wrong and what a site's manager needs, then the evidence."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..data.survey import Survey
+from ..mapping.methods import METHODS
+from ..mapping.results import PropertyMap, class_name
+from ..mapping.thickness_map import ThicknessMap
+from ..mapping.validation import MATCHED, Validation
+from ..spatial.projection import label
+from ..support.arrays import finite_median, ratio
+from .interpretation_figures import fit_figure
+from .map_figures import class_figure, main_figure, supporting_maps
+from .page import Page
+
+Settings = Mapping[str, Any] | None
+
+
+def thickness_report(result: ThicknessMap, settings: Settings = None) -> str:
+    """Write the report of a thickness map.
+
+    Parameters
+    ----------
+    result
+        From `map_thickness`.
+    settings
+        Values by name, to list at its end.
+
+    Returns
+    -------
+    str
+        One self-contained HTML page.
+    """
+    return _report(f"Layer thickness: {result.points.name}", [result], settings)
+
+
+def property_report(results: PropertyMap | Sequence[PropertyMap], settings: Settings = None) -> str:
+    """Write the report of one or more maps of other properties.
+
+    Parameters
+    ----------
+    results
+        From `map_property`.
+    settings
+        Values by name, to list at its end.
+
+    Returns
+    -------
+    str
+        One self-contained HTML page.
+    """
+    results = [results] if isinstance(results, PropertyMap) else results
+    names = ", ".join(result.quantity.name for result in results)
+    return _report(f"Map of {names}: {results[0].points.name}", results, settings)
+
+
+def _report(title: str, results: Sequence[PropertyMap], settings: Settings) -> str:
+    page = Page(title)
+    for result in results:
+        if len(results) > 1:
+            page.title(result.quantity.name)
+        page.findings([finding for finding in result.findings if finding.is_warning])
+        page.headlines(_headlines(result))
+        page.findings([finding for finding in result.findings if not finding.is_warning])
+        page.figure(main_figure(result), f"Map of {result.quantity.name}")
+        _totals(page, result)
+        _classes(page, result)
+        _trust(page, result)
+        _quality(page, result)
+    grid = results[0].rasters["interval"]
+    derived = {"CRS used": label(grid.crs or "local"), "Cell size used (m)": f"{grid.cell_size:g}"}
+    page.settings({**(settings or {}), **derived})
+    return page.html()
+
+
+def _rounded(value: float) -> str:
+    """To three figures, which is more than any of these deserves."""
+    return f"{float(f'{value:.3g}'):,.10g}" if np.isfinite(value) else "none"
+
+
+def _span(table: Mapping[str, Any], name: str, row: int) -> str:
+    return f"{_rounded(table[f'{name}_lo'][row])} to {_rounded(table[f'{name}_hi'][row])}"
+
+
+def _amounts(result: PropertyMap) -> list[tuple[Mapping[str, Any], str, str, str]]:
+    """Each total's table, column, title and unit."""
+    amounts = [(result.means, "mean", f"Mean {result.quantity.name}", result.quantity.unit)]
+    if isinstance(result, ThicknessMap):
+        amounts.append((result.volumes, "volume_m3", "Volume", "m³"))
+        amounts += [(result.volumes, "carbon_t", "Carbon stock", "t")] * (
+            "carbon_t" in result.volumes
+        )
+    return list(amounts)
+
+
+def _headlines(result: PropertyMap) -> list[tuple[str, str, str]]:
+    quantity, area = result.quantity, f"{_rounded(result.means['area_m2'][0] / 1e4)} ha"
+    partly = any(finding.kind == "partly mapped" for finding in result.findings)
+    where = f"of the mapped {area} only" if partly else f"over {area}"
+    entries = [
+        (
+            title,
+            f"{_rounded(table[name][0])} {unit}",
+            f"{where}; 90% interval {_span(table, name, 0)}",
+        )
+        for table, name, title, unit in _amounts(result)
+    ]
+    if result.validation is None or any(one.kind == "unchecked" for one in result.findings):
+        remark = f"a guess that no {quantity.noun}s could check"
+    else:
+        remark = f"on average, at a new {quantity.noun} anywhere on the map"
+    error = quantity.amount(float(f"{result.expected_error:.2g}"))
+    return [entries[0], ("Expected error", error, remark), *entries[1:]]
+
+
+def _totals(page: Page, result: PropertyMap) -> None:
+    amounts, zones = _amounts(result), result.means
+    if len(zones["zone"]) > 1:
+        titles = [f"{title} ({unit})" if unit else title for _, _, title, unit in amounts]
+        page.table(
+            ["Zone", "Mapped area (m²)", *(t for title in titles for t in (title, "90% interval"))],
+            [
+                [zone, _rounded(zones["area_m2"][row])]
+                + [
+                    t
+                    for own, name, *_ in amounts
+                    for t in (_rounded(own[name][row]), _span(own, name, row))
+                ]
+                for row, zone in enumerate(zones["zone"])
+            ],
+        )
+    text = (
+        "The totals cover the mapped cells, which go a little beyond the outermost data unless a "
+        "mask is given. Their intervals allow for errors that neighbouring places share."
+    )
+    if isinstance(result, ThicknessMap) and "carbon_t" in result.volumes:
+        text += (
+            " That of the carbon includes the doubt about bulk density and carbon fraction."
+            if result.carbon_is_uncertain
+            else " Bulk density and carbon fraction were taken as exact, so the carbon's interval "
+            "is too narrow: give their uncertainty, or cores."
+        )
+    page.paragraph(text)
+
+
+def _classes(page: Page, result: PropertyMap) -> None:
+    if "class" not in result.rasters:
+        return
+    page.heading("Classes")
+    table = result.classes
+    hectares = {name: values / 1e4 for name, values in table.items() if name.startswith("area")}
+    page.table(
+        ("Zone", "Class", "Area (ha)", "90% interval"),
+        [
+            (
+                zone,
+                class_name(table["lower"][row], table["upper"][row], result.quantity),
+                _rounded(round(hectares["area_m2"][row], 4)),
+                _span({name: values.round(4) for name, values in hectares.items()}, "area_m2", row),
+            )
+            for row, zone in enumerate(table["zone"])
+        ],
+    )
+    page.paragraph(
+        "Each cell counts towards a class by its probability. The class map and its polygons put "
+        "each cell in the one class of its best value, which understates rare classes, so their "
+        "areas can differ from these. Report these."
+    )
+    page.figure(class_figure(result), "Maps of the classes, and of their probabilities")
+
+
+def _trust(page: Page, result: PropertyMap) -> None:
+    page.heading("How far to trust the map")
+    if result.validation is None:
+        page.paragraph(
+            "No probes were fitted, so nothing has checked this map. It comes from two layers "
+            "whose conductivities vary slowly over the site, and it holds only if the coils are "
+            "calibrated and the ground is like that. The interval includes the trade-off between "
+            "thickness and conductivity. The map is marked as extrapolated where it fits poorly."
+        )
+    else:
+        _validation(page, result, result.validation)
+    if "conductivity" in result.rasters:
+        page.paragraph(
+            "The conductivities below are those of two layers with the mapped thickness."
+        )
+    page.figure(supporting_maps(result), "Maps of interval width, extrapolation and conductivity")
+
+
+def _validation(page: Page, result: PropertyMap, validation: Validation) -> None:
+    quantity, names = result.quantity, list(validation.held_out[MATCHED])
+    nouns, unit = f"{quantity.noun}s", f" ({quantity.unit})" if quantity.unit else ""
+    page.paragraph(
+        f"Method used: {METHODS[result.method]}. Each method below was fitted without some of the "
+        f"{len(validation.measured):,} {nouns} and scored on those. They were left out so as to "
+        f"lie about as far from the other {nouns} as the map's cells do. NMAD is the error "
+        "relative to the prediction; bias is predicted less measured."
+    )
+    columns = {
+        "mae": (f"Mean absolute error{unit}", "{:.2g}"),
+        "nmad": ("NMAD (%)", "{:.1f}"),
+        "bias": (f"Bias{unit}", "{:+.2g}"),
+        "coverage": ("Within the 90% interval", "{:.0f}%"),
+    }
+    if validation.minimum.any():
+        columns["minimum_chance"] = ("Chance given to passing a minimum", "{:.0f}%")
+        page.paragraph(
+            "A minimum counts as an error only where the prediction falls short of it, so these "
+            "errors are lower than the map's. The last column shows which method foresaw them."
+        )
+    scores = [validation.scores(name, MATCHED) for name in names]
+    page.table(
+        ["Method", *(title for title, _ in columns.values())],
+        [
+            [METHODS[name], *(form.format(own[key]) for key, (_, form) in columns.items())]
+            for name, own in zip(names, scores, strict=True)
+        ],
+        chosen=names.index(result.method),
+    )
+    if (best := validation.best()) not in (result.method, "combined"):
+        page.paragraph(f"The method '{best}' did clearly better here. You can choose it by name.")
+    if errors := result.error_with_and_without_readings:
+        page.paragraph(
+            f"What the EMI added: the error at the held-out {nouns} is "
+            f"{quantity.amount(errors[0])} with the readings, and {quantity.amount(errors[1])} "
+            "without them."
+        )
+    exact, curve = ~validation.minimum, getattr(result, "curve", None)
+    if exact.any():
+        held_out = validation.held_out[MATCHED][result.method].value[exact]
+        figure = fit_figure(validation.measured[exact], held_out, f"{quantity.name}{unit}", curve)
+        page.figure(figure, "Predicted against measured values")
+
+
+def _quality(page: Page, result: PropertyMap) -> None:
+    page.heading("Data quality")
+    if result.survey is not None:
+        _channels(page, result.survey)
+        page.paragraph(
+            "Corrections to the readings:" if result.corrections else "No corrections were tried."
+        )
+        page.messages(result.corrections)
+    page.paragraph("The rest of the log:")
+    shown = {finding.text for finding in result.findings}
+    page.messages(message for message in result.messages if message.text not in shown)
+
+
+def _channels(page: Page, survey: Survey) -> None:
+    rows = []
+    for coil, eca, error in zip(survey.coils, survey.eca.T, survey.error.T, strict=True):
+        low, median, high = np.nanpercentile(eca, [1, 50, 99])
+        share = finite_median(ratio(error, np.abs(eca)))
+        stated = f"{share:.1%}" if np.isfinite(share) else "unknown"
+        rows.append(
+            (
+                coil.name,
+                f"{median:.1f}",
+                f"{low:.1f} to {high:.1f}",
+                stated,
+                f"{np.isnan(eca).sum():,}",
+                f"{(eca <= 0).sum():,}",
+            )
+        )
+    page.table(
+        (
+            "Channel",
+            "Median ECa (mS/m)",
+            "1st to 99th percentile",
+            "Error",
+            "Empty",
+            "Zero or less",
+        ),
+        rows,
+    )
