@@ -27,7 +27,7 @@ from .validation import MATCHED, Validation, validate
 FEWEST_SAMPLES = 5
 MOST_SAMPLES = 50_000
 # The intervals widen by this factor where no validation resembles the map.
-_CAUTION = 1.2
+_CAUTION = 1.1
 
 
 @dataclass(frozen=True, eq=False)

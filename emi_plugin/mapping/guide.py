@@ -78,9 +78,13 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """For each of `thicknesses`: the readings to expect, their whitener, and a log weight."""
+    """For each of `thicknesses`: the readings to expect, their whitener, and a log weight.
+
+    `calibration` is the share by which the coils had to be adjusted for two layers to fit.
+    """
 
     conductivity: Floats
+    calibration: float
     thicknesses: Floats
     expected: Floats
     whiten: Floats
@@ -139,7 +143,7 @@ def fit_guide(
     table = np.concatenate([at_probes.design(size), (eca - at_probes.readings)[:, :, None]], axis=2)
     rows = evenly_chosen(len(used), 60)
     totals = [[part.sum(axis=0) for part in information(rows, scatter)] for scatter in _SCATTERS]
-    scatter, prior = _most_evident(*map(np.array, zip(*totals, strict=True)))
+    scatter, calibration, prior = _most_evident(*map(np.array, zip(*totals, strict=True)))
     each = information(np.arange(len(used)), scatter)[0]
     whole = each.sum(axis=0) + prior
     covariance = np.linalg.inv(whole[:-1, :-1])
@@ -155,7 +159,12 @@ def fit_guide(
     weight = np.log(np.einsum("tii->ti", whiten)).sum(axis=1)
     weight += _log_prior(curves.thicknesses, probes.take(trusted))
     guide = Guide(
-        conductivity, curves.thicknesses, curves.readings + design @ terms, whiten, weight
+        conductivity,
+        calibration,
+        curves.thicknesses,
+        curves.readings + design @ terms,
+        whiten,
+        weight,
     )
     guess = np.array(guide(places.readings))
     own_terms = np.linalg.solve(without[:, :-1, :-1], without[:, :-1, -1:])[:, :, 0]
@@ -169,8 +178,10 @@ def _whiten(covariance: Floats) -> Floats:
     return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
-def _most_evident(products: Floats, determinants: Floats) -> tuple[Floats, Floats]:
-    """The scatters and the terms' prior precision, averaged in logarithms by their evidence."""
+def _most_evident(products: Floats, determinants: Floats) -> tuple[Floats, float, Floats]:
+    """The scatters and the calibration, averaged in logarithms by their evidence; and the terms'
+    prior precision.
+    """
     count = products.shape[1] - 1
 
     def prior(calibration: float) -> Floats:
@@ -187,7 +198,7 @@ def _most_evident(products: Floats, determinants: Floats) -> tuple[Floats, Float
     scatter = np.exp(weights.sum(axis=1) @ np.log(_SCATTERS))
     # Ground that two layers describe badly is not to be read from small contrasts between coils.
     scatter[1] = max(scatter[1], _MISFIT * calibration)
-    return scatter, prior(calibration)
+    return scatter, calibration, prior(calibration)
 
 
 def _log_prior(thicknesses: Floats, probes: Samples) -> Floats:

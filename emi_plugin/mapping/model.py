@@ -23,7 +23,7 @@ from .warp import Warp
 
 _BLOCK, _LEARNING_BLOCKS = 100, 6
 # The powers to choose among, with their prior probabilities.
-_THICKNESS_POWERS = {0.5: 0.6, 1.0: 0.4}
+_THICKNESS_POWERS = {0.0: 0.3, 0.5: 0.4, 1.0: 0.3}
 _POWERS = {0.0: 0.5, 0.5: 0.35, 1.0: 0.15}
 # Up to this many samples, a fold of the validation learns its settings afresh. With more, a fold's
 # share in them is too small to matter.
@@ -124,16 +124,7 @@ def _fit(
     if like is not None and len(like.samples) > _MOST_TO_RELEARN:
         settings = like.settings.take(evenly_chosen(len(like.settings.noise), 4))
     else:
-        left, trust = np.mean([(basis.left, basis.trust) for basis in bases], axis=0)
-        chances = np.array(list(warps.values()))
-        prior = Prior(
-            site.extent,
-            samples.quantity.is_thickness,
-            left,
-            trust,
-            places.covariates.shape[1],
-            chances,
-        )
+        prior = _prior(site, samples, warps, bases, guide)
         learning = likelihood([blocks[i] for i in evenly_chosen(len(blocks), _LEARNING_BLOCKS)])
         # With many samples the particles hardly differ, and each is costly.
         particles = int(np.clip(1500 / learning.real.sum(), 6, 48 if like is None else 12))
@@ -161,6 +152,29 @@ def _fit(
         state.whiten,
         bases[chosen].warp.back(by_sample(state.expected).mean(axis=0)),
         by_sample(state.blunder).mean(axis=0),
+    )
+
+
+def _prior(
+    site: Site, samples: Samples, warps: dict[Warp, float], bases: list[Basis], guide: Guide | None
+) -> Prior:
+    left, trust = np.mean([(basis.left, basis.trust) for basis in bases], axis=0)
+    chances = np.array(list(warps.values()))
+    if samples.minimum.mean() > 0.2 and trust < 0.5:
+        # Nothing would bound the logarithm's long tail beyond the minimums.
+        chances *= [warp.power > 0 for warp in warps]
+    # By how closely the guide follows the probes, or two layers fit three or more coils as they are.
+    proven = np.interp(left, (0.1, 0.35), (1, 0))
+    if guide is not None and len(site.layout.coils) >= 3:
+        proven = np.maximum(proven, np.interp(guide.calibration, (0.02, 0.08), (1, 0)))
+    return Prior(
+        site.extent,
+        samples.quantity.is_thickness,
+        left,
+        trust,
+        float(proven),
+        site.sample.covariates.shape[1],
+        chances / chances.sum(),
     )
 
 

@@ -69,6 +69,8 @@ class Prior(NamedTuple):
     # The spread that the guide leaves, and how far it is trusted: 1 and 0 without one.
     left: float
     trust: float
+    # From 0 to 1: how well its physics is borne out, which makes that trust the likelier.
+    proven: float
     covariates: int
     # The probability of each warp.
     warps: Floats
@@ -89,7 +91,7 @@ class Prior(NamedTuple):
         )
         smoothness, warp, unevenness = ndtr(own[:, 3]), ndtr(own[:, 4]), ndtr(own[:, 5:7])
         # The guide may be no better than the readings that it is made from.
-        guided = own[:, 7:].clip(0, 1) * (self.trust > 0)
+        guided = (3 * self.proven + own[:, 7:]).clip(0, 1) * (self.trust > 0)
         left, share = self.left**guided, self.trust * guided
         medians, widths = (a + share * (b - a) for a, b in zip(_PLAIN.T, _GUIDED.T, strict=True))
         # Thickness is often so smooth that any group of features is of next to no use.

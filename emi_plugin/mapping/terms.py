@@ -23,9 +23,9 @@ FIXED, GUIDE, READINGS, CONTRASTS, CURVE, COVARIATES = range(6)
 # level, of the level beyond the survey, and of its fall where there seems to be no layer.
 _LEVEL, _BEYOND, _BARE = 2.0, 0.3, 0.7
 # Beyond the probed range the trend may be off, and the ground rougher, by a share of the way
-# beyond. That share is this much of the spread that the guide leaves, within these limits.
-_EXTRAPOLATION, _LEAST_SHARE, _MOST_SHARE = 0.8, 0.06, 0.3
-_ROUGH = 1.5
+# beyond. That share is this much of the variance that the guide leaves, within these limits.
+_EXTRAPOLATION, _LEAST_SHARE, _MOST_SHARE = 1.6, 0.03, 0.3
+_ROUGHER = 1.5
 _BUMPS = np.arange(-2.0, 3.1)
 # Up to this unknown share, a place lies between lines, and its error is a local one.
 _BETWEEN_LINES = 0.3
@@ -136,7 +136,7 @@ class Basis:
 
     @property
     def _drift(self) -> float:
-        return float(np.clip(_EXTRAPOLATION * self.left**1.3, _LEAST_SHARE, _MOST_SHARE))
+        return float(np.clip(_EXTRAPOLATION * self.left**2, _LEAST_SHARE, _MOST_SHARE))
 
     def _beyond(self, leading: Floats) -> Floats:
         """How far outside the probed range the physics is followed on its own."""
@@ -184,7 +184,7 @@ class Basis:
         # Where the guide is least sure, a small error in the readings matters most.
         near = (places.unknown - far**2) * (1 + (1 - far) * (amplitude - 1).clip(min=0)) ** 2
         beyond = self._beyond(offset)
-        near += (_ROUGH * self._drift * beyond) ** 2
+        near += (_ROUGHER * self._drift * beyond) ** 2
         return Terms(beyond, offset - beyond, features, amplitude, far, near)
 
 

@@ -5,6 +5,7 @@ import gc
 import resource
 import runpy
 import signal
+import sys
 import weakref
 from contextlib import contextmanager
 
@@ -19,7 +20,7 @@ from emi_toolbox.emi_plugin.synthetic import SyntheticSite, write_example
 from emi_toolbox.processing.provider import ALGORITHMS, MODELS, load_model
 from emi_toolbox.processing.sinks import memory_layer
 from support import ROOT
-from support.qgis_tools import Feedback, column, positions, read_raster, write_tundra
+from support.qgis_tools import Feedback, column, positions, read_raster, shape, write_tundra
 
 HCP = "HCP1.48f10000h1"
 AS_IT_IS = {"SPIKE": 0, "RARE": 0}
@@ -231,6 +232,51 @@ def test_the_wetland_model(run, tmp_path):
     )
     bands, xy = read_raster(outputs["map:Thickness"])
     assert np.nanmean(np.abs(bands["thickness"] - site.thickness(xy))) < 0.08
+
+
+def test_the_peat_project_model(run, tmp_path):
+    files, site = write_example(tmp_path), SyntheticSite()
+    outputs = {
+        "map:Thickness": tmp_path / "t.tif",
+        "map:Classes": tmp_path / "c.gpkg",
+        "map:Class areas": tmp_path / "a.gpkg",
+    }
+    result = run(
+        "Peat project workflow",
+        HI=files["hi"],
+        LO=files["lo"],
+        SOURCE_CRS="EPSG:32630",
+        PROBE_FILE=files["probes"],
+        MASK=shape("Polygon", [(0, 0), (120, 0), (120, 80), (0, 80), (0, 0)]),
+        CLASSES="1",
+        **outputs,
+    )
+    bands, xy = read_raster(outputs["map:Thickness"])
+    deep = np.sum(site.thickness(xy)[np.isfinite(bands["thickness"])] > 1)
+    for name in ("map:Classes", "map:Class areas"):
+        np.testing.assert_allclose(column(result[name], "area_m2"), [9600 - deep, deep], rtol=0.04)
+
+
+def test_classes_and_findings_load_styled_and_shapely_is_optional(
+    run, probes, tmp_path, monkeypatch
+):
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    project = core.QgsProject.instance()
+    outputs = {
+        name: core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+        for name in ("PROBABILITY", "CLASS_POLYGONS", "FINDINGS")
+    }
+    algorithm, _, succeeded = run.attempt("mapthickness", PROBES=probes, CLASSES="1", **outputs)
+    assert succeeded and handleAlgorithmResults(algorithm, run.context, run.feedback, False)
+    renderers = {layer.name(): layer.renderer() for layer in project.mapLayers().values()}
+    assert [own.label() for own in renderers["Classes"].categories()] == ["under 1 m", "over 1 m"]
+    assert renderers["Findings"].classAttribute() == "severity"
+    assert renderers["Probability of over 1 m"].classificationMax() == 1
+    monkeypatch.setitem(sys.modules, "shapely", None)
+    assert "CLASS_POLYGONS" not in run("mapthickness", PROBES=probes, **outputs)
+    assert run.said("No class polygons were made")
+    assert "shapely" in run.error("mapthickness", PROBES=probes, CLASS_POLYGONS=tmp_path / "c.gpkg")
 
 
 def test_the_active_layer_model(run, tmp_path):

@@ -219,6 +219,103 @@ def test_mapthickness(run, hi, lo, probes, site, truth, tmp_path):
     assert "[PROBE_FIELD]</td><td>depth" in (tmp_path / "r.html").read_text()
 
 
+SITE = [(0, 0), (120, 0), (120, 50), (0, 50), (0, 0)]
+CLASS_OUTPUTS = dict.fromkeys(
+    ("PROBABILITY", "CLASS_POLYGONS", "CLASS_AREAS", "FINDINGS"), "TEMPORARY_OUTPUT"
+)
+
+
+def test_mapthickness_from_probes_and_a_covariate_to_classes(run, site, truth):
+    gamma = memory_layer(truth.points.adding({"counts": 900 - 200 * truth.depth[:, 0]}))
+    cores = memory_layer(site.probes(4).adding({"rho": np.array([0.08, 0.1, 0.1, 0.12])}))
+    result = run(
+        "mapthickness",
+        PROBES=memory_layer(site.probes(20)),
+        MASK=shape("Polygon", SITE, "EPSG:4326"),
+        COVARIATES=[run("gridlayer", INPUT=gamma, FIELDS=["counts"], REACH=20)["OUTPUT"]],
+        CELL_SIZE=2,
+        CLASSES="0,7; 1,5",
+        CORES=cores,
+        BULK_DENSITY_FIELD="rho",
+        CARBON_FRACTION=0.5,
+        VOLUMES="TEMPORARY_OUTPUT",
+        **CLASS_OUTPUTS,
+    )
+    bands, xy = read_raster(result["PROBABILITY"])
+    assert np.nanmean(np.abs(bands["over_1.5"] - (site.thickness(xy) > 1.5))) < 0.04
+    shapes = [feature.geometry() for feature in result["CLASS_POLYGONS"].getFeatures()]
+    assert all(own.isGeosValid() for own in shapes)
+    expected = column(result["CLASS_AREAS"], "area_m2")
+    np.testing.assert_allclose([own.area() for own in shapes], expected, rtol=0.1)
+    assert "extrapolated" in column(result["FINDINGS"], "kind")
+    volume, stock, most = (
+        column(result["VOLUMES"], n) for n in ("volume_m3", "carbon_t", "carbon_t_hi")
+    )
+    assert stock == pytest.approx(0.05 * volume) and most > 1.15 * stock
+
+
+def test_mapthickness_keeps_clear_of_a_ring_fence_but_not_of_what_it_encloses(run, hi, probes):
+    ring = [(20, 5), (60, 5), (60, 45), (20, 45), (20, 5)]
+    counts = []
+    for kind in ("LineString", "Polygon"):
+        layer = run(
+            "mapthickness", INPUT=[hi], PROBES=probes, KEEP_CLEAR=shape(kind, ring), CLEARANCE=2
+        )["OUTPUT"]
+        middle = np.hypot(*(positions(layer) - [WEST + 35, SOUTH + 20]).T) < 5
+        counts.append(
+            [np.sum(column(layer, "flag")[rows] == "kept clear") for rows in (middle, ~middle)]
+        )
+    assert counts[0][0] == 0 < counts[1][0] and 10 < counts[0][1] < counts[1][1]
+
+
+def test_mapproperty(run, hi, lo, site, tmp_path):
+    points = site.probes(25)
+    samples = memory_layer(
+        points.adding({"top": 4 * points.fields["depth"], "sub": 8 * points.fields["depth"]})
+    )
+    given = {"INPUT": [hi, lo], "SAMPLES": samples, "LOWER": 0, "UNIT": "dS/m", "CLASSES": "4, 8"}
+    outputs = {"VALUE": tmp_path / "v.tif", "REPORT": tmp_path / "r.html", **CLASS_OUTPUTS}
+    result = run("mapproperty", FIELDS=["top", "sub"], MEANS="TEMPORARY_OUTPUT", **given, **outputs)
+    bands, xy = read_raster(outputs["VALUE"])
+    for name, factor in (("top_value", 4), ("sub_value", 8)):
+        assert np.nanmedian(np.abs(bands[name] / factor - site.thickness(xy))) < 0.08
+    assert column(result["MEANS"], "property").tolist() == ["top", "sub"]
+    assert np.all(column(result["OUTPUT"], "sub_value_lo") < column(result["OUTPUT"], "sub_value"))
+    assert "4 to 8 dS/m" in column(result["CLASS_POLYGONS"], "name")
+    assert "outside its limits" in run.error("mapproperty", FIELDS=["sub"], UPPER=9, **given)
+
+
+def test_levelsurveys(run, site):
+    first, second = site.survey("HCP"), site.survey("HCP", 1.3)
+    files = [memory_layer(own.to_points()) for own in (first, replace(second, eca=second.eca + 2))]
+    result = run("levelsurveys", INPUT=files, SHIFTS="TEMPORARY_OUTPUT")
+    np.testing.assert_allclose(column(result["SHIFTS"], "shift"), np.repeat([0, -2], 3), atol=0.05)
+    levelled = column(result["OUTPUT"], HCP)[len(first) :]
+    np.testing.assert_allclose(levelled, second.eca[:, 0], atol=0.05)
+
+
+def test_zones(run, soundings):
+    raster = run("gridlayer", INPUT=soundings, FIELDS=[HCP, "true"])["OUTPUT"]
+    for given in ({"INPUT": soundings, "FIELDS": [HCP, "true"]}, {"COVARIATES": [raster]}):
+        result = run(
+            "zones", COUNT=3, SCORES="TEMPORARY_OUTPUT", RASTER="TEMPORARY_OUTPUT", **given
+        )
+        layer = result["OUTPUT"]
+        means = column(layer, layer.fields().names()[-4])
+        assert means[0] < 0.7 < means[1] < 1.4 < means[2] and layer.crs().authid() == "EPSG:32630"
+        areas = [feature.geometry().area() for feature in layer.getFeatures()]
+        np.testing.assert_allclose(areas, column(layer, "area_m2"))
+
+
+def test_planprobes_on_a_grid_and_at_a_threshold(run, hi, probes, site):
+    outline = shape("Polygon", [(5, 5), (95, 5), (95, 45), (5, 45), (5, 5)], "EPSG:32630")
+    layer = run("planprobes", MASK=outline, SPACING=20)["OUTPUT"]
+    assert layer.featureCount() == 8 and not (positions(layer) % 20).any()
+    assert layer.crs().authid() == "EPSG:32630"
+    layer = run("planprobes", INPUT=[hi], PROBES=probes, THRESHOLD=1.5, COUNT=5)["OUTPUT"]
+    assert np.median(np.abs(site.thickness(positions(layer)) - 1.5)) < 0.2
+
+
 def test_planprobes_for_a_gps(run, hi, tmp_path):
     layer = run("planprobes", INPUT=[hi], COUNT=10)["OUTPUT"]
     assert run.attempt("planprobes", INPUT=[hi], COUNT=10, OUTPUT=tmp_path / "plan.gpx")[2], (

@@ -102,6 +102,11 @@ def test_a_known_lag_comes_back(seed, lag):
     assert np.median(np.hypot(*(moved - true.points.xy).T)) < 0.15 * abs(lag)
 
 
+def test_a_negative_lag_moves_the_ends_of_a_pass_no_farther_than_the_rest():
+    moved = emi.correct_positions(line(np.ones(20)), lag=-2)
+    np.testing.assert_allclose(moved.points.x, np.arange(2, 22))
+
+
 def test_offsets_and_control_points():
     eastwards = line(range(20))
     moved = emi.correct_positions(eastwards, behind=2, right=0.5, lag=1)

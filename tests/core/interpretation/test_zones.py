@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import emi_plugin as emi
+from emi_plugin.synthetic.awkward import box
+from emi_plugin.synthetic.site import ORIGIN
+
+AREA = {"mask": [box("", 0, 120)], "cell_size": 1}
+
+
+def three_soils(xy):
+    """Bands 40 m wide, with noise, a speck and a track in the first."""
+    east, north = (xy - ORIGIN).T
+    odd = (np.hypot(east - 15, north - 20) < 3) | ((np.abs(north - 60) < 1) & (east < 40))
+    return np.where(odd, 10, np.array([30, 10, 20])[(east // 40).astype(int)]) + np.sin(
+        east * north
+    )
+
+
+def test_three_soils_come_back_without_their_slivers():
+    zones = emi.delineate_zones(None, covariates={"eca": three_soils}, **AREA)
+    frame = emi.to_geodataframe(zones.polygons)
+    assert zones.suggested == 3 and frame.is_valid.all()
+    np.testing.assert_allclose([frame.area, frame["area_m2"]], 3200, rtol=0.01)
+    np.testing.assert_allclose(frame["eca_mean"], [10, 20, 29.3], atol=0.2)
+    np.testing.assert_allclose(frame.centroid.x - ORIGIN[0], [60, 100, 20], atol=0.5)
+    raw = emi.delineate_zones(None, covariates={"eca": three_soils}, smallest_area=0, **AREA)
+    patches = [ndimage.label(own.raster.bands["zone"] == 1)[1] for own in (zones, raw)]
+    assert patches == [1, 2]
+
+
+def test_zones_of_a_survey_follow_the_peat(site, passes):
+    grid = emi.delineate_zones(passes[0], count=2, **AREA).raster
+    zone, truth = grid.bands["zone"].ravel(), site.thickness(grid.centres())
+    assert truth[zone == 1].mean() < 0.7 and truth[zone == 2].mean() > 1.4
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "Give a survey"),
+        ({"covariates": {"flat": lambda xy: np.ones(len(xy))}}, "nothing to divide"),
+        ({"covariates": {"far": lambda xy: np.full(len(xy), np.nan)}}, "'far' covers least"),
+        ({"covariates": {"eca": three_soils}, "smallest_area": 1e5}, "Lower it"),
+        ({"count": 1}, "Choose 2 to 30"),
+    ],
+)
+def test_bad_input_is_refused(options, message):
+    with pytest.raises(emi.InputError, match=message):
+        emi.delineate_zones(None, **options, **AREA)
