@@ -22,8 +22,11 @@ def _source_type(name: str) -> Any:
 POINT_LAYER, LINE_LAYER = _source_type("VectorPoint"), _source_type("VectorLine")
 POLYGON_LAYER, TABLE = _source_type("VectorPolygon"), _source_type("Vector")
 RASTER_LAYER, ANY_GEOMETRY = _source_type("Raster"), _source_type("VectorAnyGeometry")
-ADVANCED = _first(
-    "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.Flag.FlagAdvanced"
+ADVANCED, OPTIONAL = (
+    _first(
+        f"Qgis.ProcessingParameterFlag.{name}", f"QgsProcessingParameterDefinition.Flag.Flag{name}"
+    )
+    for name in ("Advanced", "Optional")
 )
 DOUBLE, INTEGER = (
     _first(
@@ -72,11 +75,3 @@ FIELD_TYPES = {
 def is_null(value: Any) -> bool:
     """QGIS 3 gives a null QVariant for an empty attribute; QGIS 4 gives None."""
     return value is None or (hasattr(value, "isNull") and value.isNull())
-
-
-def is_optional(parameter: Any) -> bool:
-    flag = _first(
-        "Qgis.ProcessingParameterFlag.Optional",
-        "QgsProcessingParameterDefinition.Flag.FlagOptional",
-    )
-    return bool(parameter.flags() & flag)

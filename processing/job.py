@@ -18,7 +18,7 @@ from ..emi_plugin.support.files import Staging
 from ..emi_plugin.support.log import Message, listening
 from ..emi_plugin.support.progress import stages
 from . import layers, rasters
-from .compatibility import is_optional
+from .compatibility import OPTIONAL
 from .outputs import Outputs
 from .values import Values
 
@@ -92,7 +92,7 @@ class Job(Values):
             selected = self["SELECTED"] and layer.selectedFeatureCount() > 0
             points = layers.read_points(layer, layer.name(), self._stage["read"], selected)
             passes.append(self.project(points))
-        if not passes and is_optional(self._algorithm.parameterDefinition("INPUT")):
+        if not passes and self._algorithm.parameterDefinition("INPUT").flags() & OPTIONAL:
             return []
         if not passes:
             raise InputError("Choose at least one survey layer.")

@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 def settings() -> list[p.Parameter]:
     return [
-        p.flag(
-            "FILL_MASK",
-            "Map the whole mask, also where it has no readings",
-            "There the map rests on the measured points and any covariates, with wider intervals.",
+        p.optional(
+            p.flag(
+                "FILL_MASK",
+                "Map the whole mask, also where it has no readings",
+                "There the map rests on the measured points and any covariates, with wider intervals.",
+            )
         ),
         p.rasters(
             "COVARIATES",
@@ -54,7 +56,9 @@ def settings() -> list[p.Parameter]:
             kind=compatibility.ANY_GEOMETRY,
             optional=True,
         ),
-        p.number("CLEARANCE", "Distance to keep clear (m)", "From those lines or polygons.", 5),
+        p.optional(
+            p.number("CLEARANCE", "Distance to keep clear (m)", "From those lines or polygons.", 5)
+        ),
     ]
 
 

@@ -21,6 +21,12 @@ def advanced(*parameters: Parameter) -> list[Parameter]:
     return list(parameters)
 
 
+def optional(parameter: Parameter) -> Parameter:
+    """For one added to a released tool: a default alone leaves saved models invalid in QGIS."""
+    parameter.setFlags(parameter.flags() | compatibility.OPTIONAL)
+    return parameter
+
+
 def number(
     name: str,
     label: str,

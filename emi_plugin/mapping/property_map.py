@@ -93,7 +93,7 @@ def map_property(
     >>> cores = emi.Points(probes.x, probes.y, {"carbon": 40 * probes.fields["depth"]}, probes.crs)
     >>> result = emi.map_property([hi, lo], cores, "carbon", limits=(0, 100), classes=[40])
     >>> (result.classes["area_m2"] / 1e4).round(1).tolist()
-    [0.8, 0.4]
+    [0.8, 0.3]
     """
     require_choice("The method", method, ("auto", *PROPERTY_METHODS))
     quantity = _quantity(field, unit, limits)

@@ -47,17 +47,21 @@ class MapThickness(Algorithm):
             *shared.gridding(),
             *p.advanced(
                 shared.minimum_field("PROBES"),
-                p.choice(
-                    "PROBE_UNIT",
-                    "Unit of the probes",
-                    "'auto' takes m, unless that is impossibly deep.",
-                    ("auto", "m", "cm"),
+                p.optional(
+                    p.choice(
+                        "PROBE_UNIT",
+                        "Unit of the probes",
+                        "'auto' takes m, unless that is impossibly deep.",
+                        ("auto", "m", "cm"),
+                    )
                 ),
-                p.text(
-                    "CLASSES",
-                    "Thresholds between depth classes (m)",
-                    "Rising, and separated by commas.",
-                    "0.3, 0.5, 1, 2",
+                p.optional(
+                    p.text(
+                        "CLASSES",
+                        "Thresholds between depth classes (m)",
+                        "Rising, and separated by commas.",
+                        "0.3, 0.5, 1, 2",
+                    )
                 ),
                 *map_parameters.settings(),
                 p.raster(
@@ -65,10 +69,12 @@ class MapThickness(Algorithm):
                     "Ground elevation",
                     "An elevation model in m, for the elevation of the boundary.",
                 ),
-                p.flag(
-                    "TERRAIN",
-                    "Predict from the terrain too",
-                    "From the ground's elevation, slope and relative height.",
+                p.optional(
+                    p.flag(
+                        "TERRAIN",
+                        "Predict from the terrain too",
+                        "From the ground's elevation, slope and relative height.",
+                    )
                 ),
                 *_carbon(),
                 p.choice(

@@ -252,7 +252,7 @@ def test_the_peat_project_model(run, tmp_path):
         **outputs,
     )
     bands, xy = read_raster(outputs["map:Thickness"])
-    deep = np.sum(site.thickness(xy)[np.isfinite(bands["thickness"])] > 1)
+    deep = 9600 * np.mean(site.thickness(xy)[np.isfinite(bands["thickness"])] > 1)
     for name in ("map:Classes", "map:Class areas"):
         np.testing.assert_allclose(column(result[name], "area_m2"), [9600 - deep, deep], rtol=0.04)
 

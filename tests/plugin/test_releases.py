@@ -55,7 +55,7 @@ def test_stored_layers_and_calibration(release, run):
 )
 def test_stored_models_run(release, run, tmp_path, name, output, band, error):
     model = core.QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(release / f"{name}.model3"))
+    assert model.fromFile(str(release / f"{name}.model3")) and model.validate() == (True, [])
     if name == "wetland":
         site, files = SyntheticSite(), write_example(tmp_path)
         own = {"PROBES": memory_layer(site.probes()), "map:Conductivity": "TEMPORARY_OUTPUT"}

@@ -20,8 +20,7 @@ from support.releases import record
 
 
 def is_optional(parameter):
-    optional = parameter.flags() & core.QgsProcessingParameterDefinition.Flag.FlagOptional
-    return bool(optional) or parameter.defaultValue() is not None
+    return bool(parameter.flags() & core.QgsProcessingParameterDefinition.Flag.FlagOptional)
 
 
 def tools():
@@ -37,7 +36,7 @@ def describe_tools():
         for parameter in tool.parameterDefinitions():
             key = f"{tool.id()} {parameter.name()}"
             entries[key] = parameter.type()
-            if is_optional(parameter):
+            if is_optional(parameter) or parameter.defaultValue() is not None:
                 entries[f"{key} defaults to"] = repr(parameter.defaultValue())
             if getattr(parameter, "allowMultiple", bool)():
                 entries[f"{key} takes several"] = True

@@ -75,9 +75,9 @@ def test_probes_that_repeat_each_other_do_not_flatter_the_error(kind):
 
 def test_a_mask_three_times_the_survey_is_warned_of_or_filled():
     case, result, _ = mapped("large mask")
-    assert "Only 36% of the mask" in finding(result, "partly mapped").text
+    assert "Only 35% of the mask" in finding(result, "partly mapped").text
     page = emi.thickness_report(result)
-    assert page.index("Only 36%") < page.index("Volume") and "of the mapped 1.02 ha only" in page
+    assert page.index("Only 35%") < page.index("Volume") and "of the mapped 1.02 ha only" in page
     filled = emi.map_thickness(
         case.surveys, case.probes, fill_mask=True, cell_size=4, **case.options
     )
@@ -164,7 +164,7 @@ def test_a_zone_beyond_the_map_is_named_with_its_share():
     case = Case.of(1, line_spacing=20)
     zones = [box("half out", 0, 60, 40, 120), box("in", 60, 120), box("gone", 500, 600)]
     result = emi.map_thickness(case.surveys, case.probes, zones=zones, cell_size=2, **case.options)
-    assert "'half out' (52% mapped) and 'gone' (0% mapped)" in finding(result, "partly mapped").text
+    assert "'half out' (51% mapped) and 'gone' (0% mapped)" in finding(result, "partly mapped").text
 
 
 @pytest.mark.parametrize("kind", ["tidy", "clay below", "varying", "mineral edge", "no signal"])

@@ -1,0 +1,80 @@
+"""What projects decide by, on synthetic sites: probabilities, covariates and aimed probes.
+
+benchmarks/run decisions [probabilities] [covariates] [aiming]
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+from common import row
+
+import emi_plugin as emi
+from emi_plugin.data.points import concatenate
+from emi_plugin.synthetic import SyntheticSite
+from emi_plugin.synthetic.awkward import box
+from emi_plugin.synthetic.site import ORIGIN
+from support.scoring import mapped_cells
+
+SEEDS = range(50_000, 50_040)
+AREA = {"mask": [box("", 0, 120)], "cell_size": 2, "correct": False}
+
+
+def inputs(seed, surveyed):
+    site = SyntheticSite(seed, line_spacing=10, variation=0.15)
+    return site, [site.survey(name, 2) for name in ("HCP", "VCP") if surveyed]
+
+
+def probabilities(task):
+    """Each cell's probabilities and outcomes; and whether each sizeable class's interval holds."""
+    site, surveys = inputs(*task)
+    result = emi.map_thickness(surveys, site.probes(), **AREA)
+    xy, bands = mapped_cells(result)
+    truth, table, levels = site.thickness(xy), result.classes, result.classes["upper"][:-1]
+    areas = 4 * np.bincount(np.digitize(truth, levels), minlength=len(levels) + 1)
+    holds = (table["area_m2_lo"] <= areas) & (areas <= table["area_m2_hi"])
+    chances = np.concatenate([bands[f"over_{level:g}"] for level in levels])
+    return chances, (truth > levels[:, None]).ravel(), holds[areas > 0.02 * areas.sum()]
+
+
+def covariates(task):
+    site, surveys = inputs(*task)
+    noise = {f"noise {n}": lambda xy, n=n: site._field(xy, 20 + n, 5 + 8 * n) for n in range(5)}
+    useful = {"gamma": lambda xy: np.exp(-site.thickness(xy)) + 0.03 * site._field(xy, 9, 10)}
+    errors = []
+    for own in ({}, noise, useful):
+        xy, bands = mapped_cells(emi.map_thickness(surveys, site.probes(), covariates=own, **AREA))
+        errors.append(np.abs(bands["thickness"] - site.thickness(xy)).mean())
+    return errors
+
+
+def aiming(task):
+    """The share of the area on the wrong side of 1 m: with 20 probes, and with 24 more."""
+    site, surveys = inputs(*task)
+    first, generator = site.probes(20), np.random.default_rng(0)
+    grid = ORIGIN + np.array(list(product(range(10, 120, 20), range(10, 80, 20))))
+    survey = emi.merge(surveys) if surveys else None
+    aimed = emi.plan_probes(survey, len(grid), existing=first, threshold=1, mask=AREA["mask"]).xy
+    wrong = []
+    for more in (grid[:0], grid, aimed):
+        probes = concatenate([first, site.probes_at(more, generator)])
+        xy, bands = mapped_cells(emi.map_thickness(surveys, probes, **AREA))
+        wrong.append(100 * np.mean((bands["thickness"] > 1) != (site.thickness(xy) > 1)))
+    return wrong
+
+
+if __name__ == "__main__":
+    parts = sys.argv[1:] or ("probabilities", "covariates", "aiming")
+    with ProcessPoolExecutor() as pool:
+        for part, surveyed in product(parts, (False, True)):
+            found = list(pool.map(globals()[part], product(SEEDS, [surveyed])))
+            label = f"{part}, {'with a survey' if surveyed else 'probes alone'}"
+            if part == "probabilities":
+                chances, outcomes, holds = map(np.concatenate, zip(*found, strict=True))
+                tenth = np.minimum(chances * 10, 9).astype(int)
+                gaps = np.bincount(tenth, outcomes - chances) / np.bincount(tenth)
+                row(label, "worst tenth", np.abs(gaps).max(), "areas hold (%)", 100 * holds.mean())
+            else:
+                better = np.mean([own[2] < own[1] for own in found])
+                row(label, *np.mean(found, axis=0).tolist(), "last is better (%)", 100 * better)
