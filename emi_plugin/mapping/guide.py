@@ -106,11 +106,13 @@ class Guide:
 
     def from_misfits(self, misfits: Floats) -> Guess:
         """From (places, thicknesses) of squared Mahalanobis distances."""
-        score = np.log(_FREEDOM + misfits.clip(min=0)) * (-(_FREEDOM + self.whiten.shape[1]) / 2)
+        score = np.log(np.maximum(misfits + _FREEDOM, _FREEDOM))
+        score *= -(_FREEDOM + self.whiten.shape[1]) / 2
         score += self.weight.astype(score.dtype)
-        weights = np.exp((score - score.max(axis=1, keepdims=True)).clip(min=-50))
-        moments = self.thicknesses ** np.arange(3)[:, None]
-        total, first, second, bare = np.vstack([moments, self.thicknesses < _BARE]) @ weights.T
+        score -= score.max(axis=1, keepdims=True)
+        weights = np.exp(np.maximum(score, -50, out=score), out=score)
+        powers = np.vstack([self.thicknesses ** np.arange(3)[:, None], self.thicknesses < _BARE])
+        total, first, second, bare = (weights @ powers.T.astype(score.dtype)).T.astype(float)
         mean = first / total
         return Guess(mean, np.sqrt((second / total - mean**2).clip(min=1e-6)), bare / total)
 

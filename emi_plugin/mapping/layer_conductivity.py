@@ -32,7 +32,7 @@ def layer_conductivities(
         start[:, 2] = np.log(thickness[rows[piece]].clip(min=1e-3))
         return _block(problem.take(rows[piece]), start)
 
-    blocks = map_blocks(block, slices(len(rows), 2 * BLOCK_SIZE), progress=progress)
+    blocks = map_blocks(block, slices(len(rows), 4 * BLOCK_SIZE), progress=progress)
     found = scatter(np.vstack(list(blocks)), usable)
     model = {"ec_1": found[:, 0], "ec_2": found[:, 1], "depth_1": thickness}
     return {**model, **everything.fit_fields(found[:, 2:])}
@@ -45,7 +45,7 @@ def _block(problem: SharpProblem, start: Floats) -> Floats:
         return problem(parameters, rows).plus(prior)
 
     leeway = np.array([6.0, 6.0, 0.0])
-    found = solve(objective, start, start - leeway, start + leeway, iterations=15, tolerance=1e-3)[
+    found = solve(objective, start, start - leeway, start + leeway, iterations=15, tolerance=0.02)[
         0
     ]
     predicted = problem.observations.channels.pick(problem.engine.response(*split(found)))

@@ -175,8 +175,8 @@ def audit_outlines(
     if partial := [entry for entry in shares if entry[1] < _MAPPED]:
         names = [f"'{zone.name}' ({share:.0%} mapped)" for zone, share, _, _ in partial]
         text = (
-            f"Part or all of the zone{'s' * (len(names) > 1)} {listed(names)} lies outside the "
-            "map. A zone's totals are for its mapped part alone."
+            f"The map does not cover all of the zone{'s' * (len(names) > 1)} {listed(names)}. A "
+            "zone's totals are for its mapped part alone. Survey or probe the rest."
         )
         missing = np.vstack([entry[3] for entry in partial])
         findings.append(Finding("partly mapped", WARNING, text, _marked(missing)))

@@ -26,7 +26,7 @@ from .prediction import ENDS, Prediction, Surface
 from .samples import Quantity
 
 METHODS = {
-    "combined": "Readings, physics and position combined",
+    "combined": "The combined model",
     "regression": "Regression on the readings",
     "layers": "Two layers, conductivities from the probes",
     "isoconductivity": "Smooth inversion, iso-conductivity",

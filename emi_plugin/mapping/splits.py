@@ -14,7 +14,9 @@ _STRIPS = 4
 
 
 def random_folds(xy: Floats) -> Integers:
-    return np.random.default_rng(0).permutation(len(xy)) % (8 if len(xy) <= 300 else 5)
+    return np.random.default_rng(0).permutation(len(xy)) % (
+        8 if len(xy) < 24 else 6 if len(xy) <= 300 else 5
+    )
 
 
 def strips(xy: Floats) -> Integers:

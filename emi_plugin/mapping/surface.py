@@ -35,13 +35,17 @@ class ModelSurface:
         self._centre = model.samples.points.xy.mean(axis=0)
         self._lattice = Lattice(places.xy, max(2000, 10 * len(model.samples)))
         self._has_far = bool(model.terms.far.any() or (places.unknown > 0.3).any())
-        self._weights, self._fields = self._draw(progress)
-        # Interpolating between nodes loses a little of the field's variance.
-        side, diagonal = (
-            matern(length * self._lattice.spacing / settings.scale, settings.smoothness)
-            for length in (1, np.sqrt(2))
-        )
-        self._lost = (3 - 2 * side - diagonal) / 6
+        weights, fields = self._draw(progress)
+        # A draw is a sum of terms, each a number by place times a weight or a field by draw.
+        unit, each = np.eye(2)[:, None], 2 * self._pairs
+        trend = settings.trend(unit[0], unit[1]).T.repeat(each, axis=1)
+        self._weights = np.vstack([weights, trend]).astype("f")
+        sizes = [settings.field, settings.field * settings.unevenness[:, 0], settings.unread]
+        self._fields = [
+            field * size.repeat(each).astype("f")
+            for field, size in zip([fields[0], *fields], sizes, strict=False)
+        ]
+        self._moments = self._moments_at_nodes()
         self._shape = self._standard_shape()
 
     def _draw(self, progress: Progress) -> tuple[Floats, list[Floats]]:
@@ -90,46 +94,76 @@ class ModelSurface:
                         pull = (load[rows, None] * solved).astype("f")
                         told = matern(distance / float(scale), smoothness) @ pull
                         field[near[piece], index] = told + _paired(prior(there))
-        return np.hstack(weights).astype("f"), [field.reshape(len(nodes), -1) for field in fields]
+        return np.hstack(weights), [field.reshape(len(nodes), -1) for field in fields]
+
+    def _moments_at_nodes(self) -> Floats:
+        """Each field's mean, and its covariance with the weights and with each field."""
+        count, columns = self._weights.shape[1], []
+        weights = self._weights - self._weights.mean(axis=1, keepdims=True)
+        means = [field.mean(axis=1) for field in self._fields]
+        for field, mean in zip(self._fields, means, strict=True):
+            columns += [mean[:, None], 2 * field @ weights.T / count]
+            for other, its in zip(self._fields, means, strict=True):
+                columns.append((np.einsum("nd,nd->n", field, other) / count - mean * its)[:, None])
+        return np.hstack(columns)
+
+    def _terms(self, rows: Integers) -> tuple[Terms, Floats, Floats]:
+        """With what multiplies the weights, and the fields, at each place."""
+        terms = self._model.terms_at(self._places.take(rows))
+        loads = np.column_stack([np.ones(len(rows)), terms.amplitude - 1, terms.far])
+        features = np.column_stack([terms.features, terms.offset, terms.beyond])
+        return terms, features, loads[:, : len(self._fields)]
 
     def _latent(self, rows: Integers) -> tuple[Floats, Floats, Floats, Floats]:
         """The mean, and the (rows, particles, draws) about it without their local parts. Then the
         (rows, particles) variances of those: that of any sample, and that of missing readings.
         """
-        terms, settings = self._model.terms_at(self._places.take(rows)), self._model.settings
-        amplitude = settings.amplitude(terms.amplitude[None]).T
-        draws = (terms.features.astype("f") @ self._weights).reshape(*amplitude.shape, -1)
-        loads = amplitude, terms.far[:, None] * settings.unread
-        for field, load in zip(self._fields, loads, strict=False):
-            own = self._lattice.interpolate(field, rows).reshape(draws.shape)
-            own *= load.astype("f")[:, :, None]
-            draws += own
-        draws += settings.trend(terms.offset[None], terms.beyond).T.astype("f")[:, :, None]
-        mean = draws.mean(axis=(1, 2))
-        draws -= mean[:, None, None]
-        noise = settings.scatter(terms.amplitude[None]).T ** 2 + amplitude**2 * self._lost
-        return mean.astype(float), draws, noise, terms.near[:, None] * settings.unread**2
+        (terms, features, loads), settings = self._terms(rows), self._model.settings
+        draws = features.astype("f") @ self._weights
+        for field, load in zip(self._fields, loads.astype("f").T, strict=True):
+            draws += load[:, None] * self._lattice.interpolate(field, rows)
+        mean = draws.mean(axis=1, dtype=float)
+        draws = (draws - mean[:, None].astype("f")).reshape(len(rows), len(settings.noise), -1)
+        # Interpolating between nodes loses a little of the field's variance.
+        side, diagonal = (
+            matern(length * self._lattice.spacing / settings.scale, settings.smoothness)
+            for length in (1, np.sqrt(2))
+        )
+        lost = settings.amplitude(terms.amplitude[None]).T ** 2 * (3 - 2 * side - diagonal) / 6
+        noise = settings.scatter(terms.amplitude[None]).T ** 2 + lost
+        return mean, draws, noise, terms.near[:, None] * settings.unread**2
 
-    @staticmethod
-    def _deviation(draws: Floats, local: Floats) -> Floats:
-        return np.sqrt(np.einsum("rpd,rpd->r", draws, draws) / draws[0].size + local.mean(axis=1))
+    def _mean_and_deviation(self, rows: Integers) -> tuple[Floats, Floats]:
+        """Of the draws with their noise. Far cheaper from their moments than from themselves."""
+        (terms, features, loads), settings = self._terms(rows), self._model.settings
+        moments = self._lattice.interpolate(self._moments, rows).reshape(*loads.shape, -1)
+        combined = np.einsum("rf,rfm->rm", loads.astype("f"), moments)
+        mean = features @ self._weights.mean(axis=1, dtype=float) + combined[:, 0]
+        variance = np.einsum("rm,rm->r", np.hstack([features, loads]), combined[:, 1:])
+        variance += np.einsum("rw,rw->r", features @ np.cov(self._weights, bias=True), features)
+        level, rise = settings.noise, settings.noise * settings.unevenness[:, 1]
+        noise = np.polyval([rise @ rise, 2 * rise @ level, level @ level], terms.amplitude - 1)
+        local = (noise + terms.near * (settings.unread @ settings.unread)) / len(level)
+        return mean, np.sqrt(variance.clip(min=0) + local)
 
     def _standard_shape(self) -> Floats:
         """Quantiles of a new sample, in standard deviations. They differ little between places."""
-        generator = np.random.default_rng(0)
-        rows = np.resize(
-            evenly_chosen(len(self._places), 200), 40 if len(self._places) < 40 else 200
+        generator, count = np.random.default_rng(0), len(self._places)
+        _, draws, noise, unread = self._latent(
+            np.resize(evenly_chosen(count, 200), np.clip(count, 30, 200))
         )
-        _, draws, noise, unread = self._latent(rows)
+        deviation = np.sqrt((draws**2).mean(axis=(1, 2)) + (noise + unread).mean(axis=1))
         tail = generator.random(draws.shape) > SHARES[0]
         local = noise[:, :, None] * (1 + TAIL**2 * tail) + unread[:, :, None]
-        new = draws + np.sqrt(local) * generator.normal(size=draws.shape)
-        shape = np.quantile(new / self._deviation(draws, noise + unread)[:, None, None], _SHAPE)
+        new = (draws + np.sqrt(local) * generator.normal(size=draws.shape)) / deviation[
+            :, None, None
+        ]
+        shape = np.sort(new, axis=None)[(_SHAPE * (new.size - 1)).astype(int)]
         return (shape - shape[::-1]) / 2
 
     def predict(self, rows: Integers, levels: Floats) -> Prediction:
-        mean, draws, noise, unread = self._latent(rows)
-        deviation = self._caution * self._deviation(draws, noise + unread)[:, None]
+        mean, deviation = self._mean_and_deviation(rows)
+        deviation = self._caution * deviation[:, None]
         warp, mean = self._model.basis.warp, mean[:, None]
         # Each slice's mean, not its middle, so that the tails keep their weight.
         middles = (self._shape[1:] + self._shape[:-1]).reshape(len(SLICES), -1).mean(axis=1) / 2

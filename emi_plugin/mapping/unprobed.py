@@ -45,6 +45,8 @@ from .readings import Readings
 from .scene import Scene
 
 _SOUNDINGS, _STEPS = 1200, 72
+# A large site gets a sounding for every so many m², up to the most.
+_AREA_EACH, _MOST_SOUNDINGS = 50, 12_000
 _CALIBRATIONS, _DRAWS = 40, 400
 # Standard deviations, as shares: of a coil's gain at best, and of a layer's conductivity.
 _LEAST_GAIN_ERROR, _LEAST_VARIATION = 0.02, 0.1
@@ -128,7 +130,7 @@ class UnprobedSurface:
     def _refitted(self, readings: Floats) -> Floats:
         """The change of both conductivities that fits best, by variable projection."""
         change, curves = np.zeros(2), self._curves
-        for _ in range(8):
+        for _ in range(6):
             thickness, residual = self._best_thickness(
                 readings, np.tile(change, (len(readings), 1))
             )
@@ -223,7 +225,8 @@ class UnprobedSurface:
 def _soundings(scene: Scene, readings: Readings) -> Survey:
     """Readings from all over the site, with every channel, and the survey's usual errors."""
     rows = np.flatnonzero(readings.left_out == "")
-    rows = rows[spread_out(scene.points.xy[rows], _SOUNDINGS)]
+    count = int(np.clip(scene.site.area / _AREA_EACH, _SOUNDINGS, _MOST_SOUNDINGS))
+    rows = rows[spread_out(scene.points.xy[rows], count)]
     eca = scene.places.readings[scene.at_points][rows].astype(float)
     shares = [
         finite_median(np.abs(ratio(own.error[:, column], own.eca[:, column])))

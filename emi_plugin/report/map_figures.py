@@ -78,15 +78,19 @@ def _draw_section(axes: Any, result: PropertyMap, name: str, direction: Any) -> 
 def class_figure(result: PropertyMap) -> Figure:
     """The classes, and the probability of exceeding each threshold."""
     count, chances = len(result.rasters["probability"].bands) + 1, result.rasters["probability"]
-    figure, axes = panels(count, 2, (5.2, 3.3))
+    figure, axes = panels(count, 3, (3.5, 2.7))
     colours = ListedColormap(colormaps["YlGnBu"](np.linspace(0.1, 0.95, count)))
-    bar = _draw_band(axes[0], result.rasters["class"], "class", "", colours, (0.5, count + 0.5))
+    image = _image(axes[0], result.rasters["class"], "class", colours, (0.5, count + 0.5))
     edges = zip(result.classes["lower"][:count], result.classes["upper"], strict=False)
     names = [plain(class_name(*ends, result.quantity)) for ends in edges]
-    bar.set_ticks(range(1, count + 1), labels=names)
+    figure.colorbar(image, ax=axes[0]).set_ticks(range(1, count + 1), labels=names)
+    titles = ["Classes"]
     for own, band, level in zip(axes[1:], chances.bands, result.classes["upper"], strict=False):
-        label = plain(f"Probability of over {result.quantity.amount(level)}")
-        _draw_band(own, chances, band, label, "PuBu", (0, 1))
+        image = _image(own, chances, band, "PuBu", (-0.1, 1))
+        titles.append(plain(f"Probability of over {result.quantity.amount(level)}"))
+    figure.colorbar(image, ax=axes[-1]).ax.set_ylim(0, 1)
+    for own, title in zip(axes, titles, strict=True):
+        own.set(title=title, xticks=[], yticks=[])
     return figure
 
 
@@ -112,11 +116,15 @@ def _draw_band(
     ends: tuple[float, float] | None = None,
 ) -> Any:
     """Returns the colour bar."""
+    image = _image(axes, grid, band, colours, ends)
+    as_map(axes)
+    return axes.figure.colorbar(image, ax=axes, label=label)
+
+
+def _image(axes: Any, grid: Grid, band: str, colours: Any, ends: tuple[float, float] | None) -> Any:
     stride = max(grid.shape) // _MOST_PIXELS + 1
     values = grid.bands[band][::stride, ::stride]
     low, high = ends or usual_range(values)
-    image = axes.imshow(
+    return axes.imshow(
         values, colours, vmin=low, vmax=high, extent=grid.extent, interpolation="nearest"
     )
-    as_map(axes)
-    return axes.figure.colorbar(image, ax=axes, label=label)

@@ -1,6 +1,7 @@
 """How points lie relative to each other."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +53,13 @@ def side_lengths(mesh: Delaunay) -> Floats:
 
 def line_gap(xy: Floats) -> float:
     """The usual distance between survey lines, or between the points of a single line."""
+    return _line_gap(np.ascontiguousarray(xy, dtype=float).tobytes())
+
+
+# One job asks about the same pass in several of its steps.
+@lru_cache(maxsize=3)
+def _line_gap(positions: bytes) -> float:
+    xy = np.frombuffer(positions).reshape(-1, 2)
     xy = xy[cell_groups(xy, 0.2)[0]]
     if len(xy) < 2:
         return 1.0
@@ -103,13 +111,9 @@ def members(labels: Integers, count: int) -> list[Integers]:
 
 
 def nearest_group(xy: Floats, groups: list[Integers], targets: Floats) -> list[Integers]:
-    """For each group of points, the targets that lie nearer to one of its points than to others."""
-    if len(groups) == 1:
-        return [np.arange(len(targets))]
-    labels = np.empty(len(xy), dtype=np.int32)
-    for number, rows in enumerate(groups):
-        labels[rows] = number
-    return members(labels[KDTree(xy, balanced_tree=False).query(targets)[1]], len(groups))
+    """For each group of points, the targets that lie nearest to its middle."""
+    middles = KDTree([xy[rows].mean(axis=0) for rows in groups])
+    return members(middles.query(targets)[1], len(groups))
 
 
 def clusters(xy: Floats, link: float) -> list[Integers]:

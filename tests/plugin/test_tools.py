@@ -245,7 +245,9 @@ def test_mapthickness_from_probes_and_a_covariate_to_classes(run, site, truth):
     assert np.nanmean(np.abs(bands["over_1.5"] - (site.thickness(xy) > 1.5))) < 0.04
     shapes = [feature.geometry() for feature in result["CLASS_POLYGONS"].getFeatures()]
     assert all(own.isGeosValid() for own in shapes)
-    true = 4 * np.bincount(np.digitize(site.thickness(xy)[np.isfinite(bands["over_1.5"])], [0.7, 1.5]))
+    true = 4 * np.bincount(
+        np.digitize(site.thickness(xy)[np.isfinite(bands["over_1.5"])], [0.7, 1.5])
+    )
     for areas in ([own.area() for own in shapes], column(result["CLASS_AREAS"], "area_m2")):
         np.testing.assert_allclose(areas, true, rtol=0.1)
     assert "extrapolated" in column(result["FINDINGS"], "kind")

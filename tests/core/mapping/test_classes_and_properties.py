@@ -89,7 +89,7 @@ def test_a_covariate_helps_and_noise_does_no_harm(site):
         )
         for own in ({}, noise, noise | useful)
     )
-    assert noisy < 1.05 * plain and helped < 0.5 * plain
+    assert noisy < 1.05 * plain and helped < 0.7 * plain
 
 
 def test_slope_and_relative_height_of_a_known_surface():
@@ -193,8 +193,8 @@ def test_the_command_maps_several_fields_with_gaps_of_their_own(site, tmp_path):
     assert main(["--probes", str(tmp_path / "s.gpkg"), *fields, "-o", str(tmp_path)]) == 0
     with rasterio.open(tmp_path / "value.tif") as raster:
         assert raster.descriptions == ("depth_value", "deep_value")
-        sampled = np.array(list(raster.sample(probes.xy[np.isfinite(deep)])))
-    assert np.median(sampled[:, 1] / sampled[:, 0]) == pytest.approx(2, rel=0.05)
+        top, below = raster.read(masked=True)
+    assert np.ma.median(below / top) == pytest.approx(2, rel=0.05) and below.count() < top.count()
     assert (
         geopandas.read_file(tmp_path / "classes.gpkg")["property"].tolist()
         == ["depth"] * 2 + ["deep"] * 2

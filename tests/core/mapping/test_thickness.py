@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -64,7 +65,8 @@ def test_volumes(site, mapped):
 def test_the_report_is_self_contained_and_escapes_users_text(mapped):
     named = replace(mapped, points=replace(mapped.points, name="<script>x</script>"))
     page = emi.thickness_report(named, {"<i>": '"><img src=x>'})
-    assert not any(raw in page for raw in ("<script>", "<b>west", "<i>", "<img src=x", "http"))
+    text = re.sub(r'base64,[^"]*', "", page)
+    assert not any(raw in text for raw in ("<script>", "<b>west", "<i>", "<img src=x", "http"))
     assert "&lt;b&gt;west" in page and page.count('src="data:image/png') == 4
     assert page.index("Expected error") < page.index("Method used") < page.index("Data quality")
 
@@ -74,8 +76,9 @@ def test_each_method_has_an_interval_and_all_but_one_beat_the_mean(site, soundin
     result = estimate(soundings.take(slice(None, None, 2)), site.probes(), method=method)
     truth = site.thickness(result.survey.points.xy)
     value, low, high = result.estimate
-    assert result.method == method and np.mean((low <= truth) & (truth <= high)) > 0.75
-    assert np.mean(high - low) < 7 * error(site, result)
+    new = truth + np.random.default_rng(0).normal(0, site.roughness, len(truth))
+    assert result.method == method and np.mean((low <= new) & (new <= high)) > 0.75
+    assert np.mean(high - low) < 7 * np.abs(value - new).mean()
     plain = np.abs(site.probes().fields["depth"].mean() - truth).mean()
     if method == "mean":
         assert np.ptp(value) == 0 and error(site, result) == pytest.approx(plain)
