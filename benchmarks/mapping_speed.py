@@ -39,7 +39,8 @@ def job(package, folder, side, probes):
 def against_the_release(side, counts):
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", f"{RELEASE}:emi_plugin"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(Path(folder) / "released")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(Path(folder) / "released")
         for count in counts:
             (size, *new), memory = in_own_process(job, "emi_plugin", folder, side, count)
             (_, *old), old_memory = in_own_process(job, "released", folder, side, count)

@@ -19,7 +19,7 @@ def settings() -> list[p.Parameter]:
             p.flag(
                 "FILL_MASK",
                 "Map the whole mask, also where it has no readings",
-                "There the map rests on the measured points and any covariates, with wider intervals.",
+                "There the map rests on the measured points and covariates, with wider intervals.",
             )
         ),
         p.rasters(

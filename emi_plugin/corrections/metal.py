@@ -56,7 +56,7 @@ def find_metal(
         return spoilt, []
     count, total = sum(map(np.sum, spoilt)), sum(map(len, surveys))
     text = (
-        f"Metal, such as a fence or a pipe, spoils {counted(count, 'reading')} "
+        f"A fence, a pipe or other metal spoils {counted(count, 'reading')} "
         f"({count / total:.1%}): {listed(sorted(reasons))}. They are left out, and the map is "
         "filled in from around them. Check the marked places on the ground. If it is not metal, "
         "probe there, or switch the corrections off."

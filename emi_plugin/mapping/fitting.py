@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..support.arrays import Integers
+from ..support.arrays import Integers, evenly_chosen
 from ..support.errors import InputError
 from ..support.findings import Finding
 from ..support.log import counted, note
@@ -26,6 +26,9 @@ from .validation import MATCHED, Validation, validate
 
 FEWEST_SAMPLES = 5
 MOST_SAMPLES = 50_000
+# Up to this many samples, a fold of the validation learns its settings afresh. With more, a fold's
+# share in them is too small to matter.
+_MOST_TO_RELEARN = 60
 # The intervals widen by this factor where no validation resembles the map.
 _CAUTION = 1.1
 
@@ -50,6 +53,7 @@ class Trials:
 
     training: Training
     whole: Model
+    relearn: bool
 
     def __call__(
         self, method: str, train: Integers, test: Integers, progress: Progress
@@ -61,7 +65,15 @@ class Trials:
             values = fit.rule.predict(self.training.evidence, self.training.rows[test])
             return fit.predict(values, there.unknown, levels)
         own = self.whole.places.take(train), samples.take(train)
-        model = fit_model(self.whole.basis.site, *own, progress, like=self.whole)
+        settings = self.whole.settings
+        settings = settings.take(evenly_chosen(len(settings.noise), 4))
+        model = fit_model(
+            self.whole.basis.site,
+            *own,
+            progress,
+            settings=None if self.relearn else settings,
+            quick=True,
+        )
         return ModelSurface(model, there, progress).predict(np.arange(len(test)), levels)
 
 
@@ -91,7 +103,7 @@ def fit_and_predict(
         "random": random_folds,
         "blocked": strips,
     }
-    trials = Trials(training, model)
+    trials = Trials(training, model, len(samples) <= _MOST_TO_RELEARN)
     validation = validate(samples, trials, methods, splitters, method, stage["validate"])
     findings, unchecked = audit_spacing(site, samples, validation.folds[MATCHED])
     optimism = validation.optimism(method, ~model.suspect)
@@ -115,7 +127,10 @@ def fit_and_predict(
 
 
 def error_without_readings(site: Site, fit: Fit | None) -> tuple[float, float] | None:
-    """The mean absolute error at held-out samples: with the readings, and without them."""
+    """The mean absolute error at held-out samples: with the readings, and without them.
+
+    The second fit's folds share its settings, which if anything understates what the readings add.
+    """
     if fit is None or not site.layout.coils:
         return None
 
@@ -125,7 +140,7 @@ def error_without_readings(site: Site, fit: Fit | None) -> tuple[float, float] |
     site = Site(Layout((), 1.0, 1.0), blind(site.sample), site.area)
     places = blind(fit.model.places)
     samples, folds = fit.model.samples, fit.validation.folds[MATCHED]
-    trials = Trials(fit.training, fit_model(site, places, samples, unwatched))
+    trials = Trials(fit.training, fit_model(site, places, samples, unwatched, quick=True), False)
     without = validate(
         samples, trials, ["combined"], {MATCHED: lambda _: folds}, "combined", unwatched
     )

@@ -138,8 +138,8 @@ def audit_extrapolation(
             text = (
                 f"The rod did not reach the base at {count}, which count as minimums. "
                 f"{np.sum((values - rod).clip(min=0)) / weights.sum():.0%} of the volume lies "
-                f"below the rod's {rod:.3g} m, where no probe has checked it, and the intervals are "
-                "wider there. Probe a few of the marked places with a longer rod."
+                f"below the rod's {rod:.3g} m, where no probe has checked it, and the intervals "
+                "are wider there. Probe a few of the marked places with a longer rod."
             )
         else:
             text = f"{count} are only minimums. Values above {quantity.amount(rod)} are less sure."

@@ -25,9 +25,6 @@ _BLOCK, _LEARNING_BLOCKS = 100, 6
 # The powers to choose among, with their prior probabilities.
 _THICKNESS_POWERS = {0.0: 0.3, 0.5: 0.4, 1.0: 0.3}
 _POWERS = {0.0: 0.5, 0.5: 0.35, 1.0: 0.15}
-# Up to this many samples, a fold of the validation learns its settings afresh. With more, a fold's
-# share in them is too small to matter.
-_MOST_TO_RELEARN = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +83,12 @@ def fit_model(
     samples: Samples,
     progress: Progress,
     *,
-    like: Model | None = None,
+    settings: Settings | None = None,
+    quick: bool = False,
 ) -> Model:
-    """`places` are the samples'. A fold of the validation gives the whole fit as `like`."""
+    """`places` are the samples'. It learns its settings unless given some; less well if `quick`."""
     stage = stages(progress, first=3, second=1)
-    fit = partial(_fit, site, places, samples, like)
+    fit = partial(_fit, site, places, samples, settings, quick)
     model = fit(np.ones(len(samples), dtype=bool), stage["first"])
     # The process shrugs off a blunder, but the guide has to be told.
     doubted = model.blunder > 0.6
@@ -101,7 +99,8 @@ def _fit(
     site: Site,
     places: Places,
     samples: Samples,
-    like: Model | None,
+    settings: Settings | None,
+    quick: bool,
     trusted: Booleans,
     progress: Progress,
 ) -> Model:
@@ -121,14 +120,12 @@ def _fit(
             blocks, xy, samples.side, latent, slopes, terms, bases[0].groups, site.layout.scale
         )
 
-    if like is not None and len(like.samples) > _MOST_TO_RELEARN:
-        settings = like.settings.take(evenly_chosen(len(like.settings.noise), 4))
-    else:
+    if settings is None:
         prior = _prior(site, samples, warps, bases, guide)
         learning = likelihood([blocks[i] for i in evenly_chosen(len(blocks), _LEARNING_BLOCKS)])
         # With many samples the particles hardly differ, and each is costly.
-        particles = int(np.clip(1500 / learning.real.sum(), 6, 48 if like is None else 12))
-        settings = sample_settings(learning, prior, particles, 60 if like is None else 30, progress)
+        particles = int(np.clip(1500 / learning.real.sum(), 6, 12 if quick else 48))
+        settings = sample_settings(learning, prior, particles, 30 if quick else 60, progress)
     whole, chosen = likelihood(blocks), settings.warp[0]
     stand_ins, state = in_background(partial(settle, whole, settings), lambda _: progress(1))
 
@@ -163,7 +160,7 @@ def _prior(
     if samples.minimum.mean() > 0.2 and trust < 0.5:
         # Nothing would bound the logarithm's long tail beyond the minimums.
         chances *= [warp.power > 0 for warp in warps]
-    # By how closely the guide follows the probes, or two layers fit three or more coils as they are.
+    # By how closely the guide follows the probes, or two layers fit three coils as they are.
     proven = np.interp(left, (0.1, 0.35), (1, 0))
     if guide is not None and len(site.layout.coils) >= 3:
         proven = np.maximum(proven, np.interp(guide.calibration, (0.02, 0.08), (1, 0)))

@@ -23,6 +23,8 @@ from .sample_audit import about
 from .samples import Samples
 
 _SAMPLE = 1500
+# Unless a cell size is given; a cell takes some 200 bytes on the way.
+_MOST_CELLS = 3_000_000
 # Within about so many m of metal, this share of the readings' variance counts as unknown.
 _FRINGE, _FRINGE_DOUBT = 4.0, 0.04
 
@@ -119,8 +121,9 @@ def set_scene(
         raise InputError("Choose at least one survey, or some probes.")
     points, mask = given.points, coverage.mask
     whole = mask if coverage.fill_mask or readings.survey is None else ()
-    cell_size = coverage.cell_size
-    footprint = Footprint.of(points, cell_size, coverage.reach, 9, whole=whole)
+    footprint = Footprint.of(
+        points, coverage.cell_size, coverage.reach, whole=whole, most_cells=_MOST_CELLS
+    )
     grid = footprint.grid
     if whole:
 

@@ -47,6 +47,8 @@ from .scene import Scene
 _SOUNDINGS, _STEPS = 1200, 72
 # A large site gets a sounding for every so many m², up to the most.
 _AREA_EACH, _MOST_SOUNDINGS = 50, 12_000
+# Soundings up to so many m apart are as good as all the readings.
+_DENSE = 2.0
 _CALIBRATIONS, _DRAWS = 40, 400
 # Standard deviations, as shares: of a coil's gain at best, and of a layer's conductivity.
 _LEAST_GAIN_ERROR, _LEAST_VARIATION = 0.02, 0.1
@@ -245,6 +247,9 @@ def _fit(survey: Survey, progress: Progress) -> _Ground:
         survey = survey.take(everything.counts > 0)
         lower, upper = map(np.log, sharp_bounds(survey, 2, {"thickness_1": (0.02, np.inf)}))
         links = neighbour_links(survey, "map", stage["link"])
+    # A sparse sounding stands for many readings, which the ties must not outweigh.
+    apart = np.median(KDTree(survey.points.xy).query(survey.points.xy, 2)[0][:, 1])
+    links /= np.clip(apart / _DENSE, 1, 10)
     observations = everything.take(everything.counts > 0)
     problem = SharpProblem(observations.channels.engine, observations)
     shared = solve_shared(problem, lower, upper, None, stage["shared"])

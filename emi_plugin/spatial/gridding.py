@@ -45,11 +45,18 @@ class Footprint:
         bands: int = 1,
         *,
         whole: Sequence[Polygon] = (),
+        most_cells: float = np.inf,
     ) -> "Footprint":
-        """The grid covers the points, or else the `whole` of those polygons."""
+        """The grid covers the points, or else the `whole` of those polygons.
+
+        A cell size that is not given grows until the grid has about `most_cells` at most.
+        """
         gap = line_gap(points.xy)
         xy = np.vstack([ring for polygon in whole for ring in polygon.rings] or [points.xy])
-        cell_size = cell_size or round_size(max(gap / 4, np.ptp(xy, axis=0).max() / 3000))
+        if cell_size is None:
+            cell_size = round_size(max(gap / 4, np.ptp(xy, axis=0).max() / 3000))
+            while np.ptp(xy, axis=0).prod() > most_cells * cell_size**2:
+                cell_size = round_size(2.5 * cell_size)
         margin = reach or max(0.75 * gap, cell_size)
         # Lines are never evenly spaced, so by default wider gaps between them are filled too.
         reach = reach or max(2 * gap, margin)

@@ -111,6 +111,12 @@ class Kriging:
         )
         return np.union1d(fine, self._coarse[wide])
 
+    def _across_gaps(self, targets: Floats) -> Integers:
+        """Knots on all sides of those targets that lie in a gap, so as not to extrapolate."""
+        coarse = self._trees[1]
+        distance, nearest = coarse.query(targets, list(range(1, min(_COARSE, coarse.n) + 1)))
+        return self._coarse[nearest[distance[:, 0] > self.gap].ravel()]
+
     def _fit(self, progress: Progress) -> Correlation:
         signal = self._signal
         most_noise = float(np.mean((_MOST_NOISE * (np.abs(self.mean) + 1) / self.spread) ** 2))
@@ -153,6 +159,9 @@ class Kriging:
             for core, chosen in tasks[tiles]:
                 centre = self._xy[core].mean(axis=0)
                 rows = np.union1d(core, self._around(centre, _NEAR, _COARSE))
+                rows = np.union1d(
+                    rows, self._across_gaps(targets[chosen[evenly_chosen(len(chosen), 40)]])
+                )
                 own = self._values[rows], self._signal[rows], self._counts[rows]
                 tile = _Tile(self, self._xy[rows] - centre, *own)
                 for piece in slices(len(chosen), 1000):
