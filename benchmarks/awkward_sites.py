@@ -31,7 +31,7 @@ ABOUT_PROBES = ("short rod", "clusters", "one transect", "listed twice", "probes
 
 def score(task):
     kind, seed, probed = task
-    return score_case(kind, seed, probed=probed)
+    return score_case(kind, seed, probed=probed, cell_size=2)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from emi_plugin.synthetic.awkward import box
 from emi_plugin.synthetic.site import ORIGIN
 from support.scoring import mapped_cells
 
-SEEDS = range(50_000, 50_040)
+SEEDS = range(50_000, 50_030)
 AREA = {"mask": [box("", 0, 120)], "cell_size": 2, "correct": False}
 
 

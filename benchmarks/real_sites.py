@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+import geopandas
 import numpy as np
 from common import DATA, boxford, read, row
 from rivals import ordinary_kriging, ridge_and_kriging
@@ -15,6 +16,7 @@ from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from scipy.spatial import KDTree
 
 import emi_plugin as emi
+from emi_plugin.data.polygon import inside
 from emi_plugin.interpretation.scores import nmad
 
 EM38 = emi.Coil.from_name("HCP1f14600h0")
@@ -51,7 +53,12 @@ def cook(name, limits=None):
     grid, cores = table("cook_survey"), table("cook_cores")
     minimum = cores.fields["minimum"].astype(int) * (name == "depth_to_clay")
     surveys = [survey_of(grid, season) for season in ("eca_spring", "eca_autumn")]
-    return Site(surveys, samples(cores, cores.numbers(name), minimum), limits=limits)
+    return Site(
+        surveys,
+        samples(cores, cores.numbers(name), minimum),
+        limits=limits,
+        options={"cell_size": 5},
+    )
 
 
 def with_own_readings(name, readings, measured, limits):
@@ -79,7 +86,7 @@ def geilo_with_a_short_rod():
     survey = emi.forward_model(ground, emi.INSTRUMENTS["CMD Explorer"].coils(1))
     noisy = survey.eca * generator.normal(1, 0.02, survey.eca.shape)
     own = samples(probes, np.minimum(depth, 1), depth > 1)
-    return Site([replace(survey, eca=noisy)], own, (30, 100), truth=depth)
+    return Site([replace(survey, eca=noisy)], own, (30,), truth=depth, options={"cell_size": 2})
 
 
 def at_the_readings(survey, depth, counts):
@@ -92,14 +99,15 @@ def leith():
     return at_the_readings(survey, survey.points.fields["depth"], (12, 30))
 
 
-def geilo():
+def geilo(outlined):
+    """With its mires' outlines, it is scored at the held-out probes inside them."""
     probes = table("geilo_probes")
-    return Site(
-        [],
-        samples(probes, probes.numbers("depth")),
-        (100, 900),
-        options={"reach": 150, "cell_size": 2},
-    )
+    own, options = samples(probes, probes.numbers("depth")), {"reach": 150, "cell_size": 2}
+    if not outlined:
+        return Site([], own, (100, 900), options=options)
+    mires = geopandas.read_file(DATA / "truth/geilo_mires.geojson")
+    options = {"mask": emi.polygons_from_geodataframe(mires, like="EPSG:25832")}
+    return Site([], own, (100, 900), options=options)
 
 
 SITES = {
@@ -107,7 +115,8 @@ SITES = {
     "Leith": leith,
     "Cook, depth to clay": lambda: cook("depth_to_clay"),
     "Geilo, 1 m rod": geilo_with_a_short_rod,
-    "Geilo, probes alone": geilo,
+    "Geilo, probes alone": lambda: geilo(False),
+    "Geilo, with outlines": lambda: geilo(True),
     "Cook, A horizon": lambda: cook("a_horizon", (0, None)),
     "Cotton": lambda: with_own_readings("cotton_salinity", EM38.name, "ece_dS_per_m", (0, None)),
     "SL125": lambda: with_own_readings("sl125_clay", EM38.name, "clay_percent", (0, 100)),
@@ -137,7 +146,10 @@ def trial(task):
     name, count, seed = task
     site = load(name)
     chosen = np.random.default_rng(seed).permutation(len(site.samples)) < count
-    train, test = site.samples.take(chosen), site.samples.take(~chosen)
+    scored = ~chosen
+    if "mask" in site.options:
+        scored &= inside(site.options["mask"], site.samples.xy)
+    train, test = site.samples.take(chosen), site.samples.take(scored)
     options = site.options | {"minimum_field": "minimum"}
     if site.limits:
         result = emi.map_property(site.surveys, train, "value", limits=site.limits, **options)
@@ -147,12 +159,12 @@ def trial(task):
     xy, measured = site.samples.xy, train.fields["value"]
     if site.surveys:
         eca = np.hstack([s.eca[KDTree(s.points.xy).query(xy)[1]] for s in site.surveys])
-        rival, deviation = ridge_and_kriging(train.xy, eca[chosen], measured, test.xy, eca[~chosen])
+        rival, deviation = ridge_and_kriging(train.xy, eca[chosen], measured, test.xy, eca[scored])
     else:
         rival, deviation = ordinary_kriging(train.xy, measured, test.xy)
     truth, minimum = test.fields["value"], test.fields["minimum"] > 0
     if site.truth is not None:
-        truth, minimum = site.truth[~chosen], np.zeros(len(test), bool)
+        truth, minimum = site.truth[scored], np.zeros(len(test), bool)
 
     def error(guess):
         return np.abs(np.where(minimum, np.minimum(guess - truth, 0), guess - truth)).mean()
@@ -168,7 +180,7 @@ def trial(task):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("sites", nargs="*", default=SITES)
-    parser.add_argument("--draws", type=int, default=40)
+    parser.add_argument("--draws", type=int, default=30)
     options = parser.parse_args()
     errors = "Error", "Rival's", "Ratio", "Stated", "Median NMAD"
     row("Site", "Samples", *errors, "Coverage (%)", "Rival's (%)", "Width")

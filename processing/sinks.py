@@ -73,10 +73,17 @@ class Features:
             ):
                 feature.setGeometry(QgsGeometry(QgsPoint(x, y)))
             for feature, shape in zip(batch, self.shapes[rows], strict=False):
-                geometry = QgsGeometry()
-                geometry.fromWkb(shape.wkb)
-                feature.setGeometry(geometry)
+                feature.setGeometry(_geometry(shape))
             yield batch
+
+
+def _geometry(shape: Any) -> Any:
+    from shapely import wkb
+
+    geometry = QgsGeometry()
+    # In Desktop, a shapely from PyPI calls QGIS's older GEOS, which refuses its default of four.
+    geometry.fromWkb(wkb.dumps(shape, output_dimension=2))
+    return geometry
 
 
 def memory_layer(points: Points) -> Any:

@@ -1,9 +1,11 @@
 """Rasters as predictors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from ..data.polygon import Polygon, inside
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.findings import WARNING, Finding
@@ -34,6 +36,22 @@ def terrain_covariates(elevation: Sampler, cell_size: float) -> dict[str, Sample
         return -around(xy, max(5 * cell_size, 30.0), _COMPASS).mean(axis=0)
 
     return {"elevation": elevation, "slope": slope, "relative height": relative_height}
+
+
+def edge_covariate(outlines: Sequence[Polygon], cell_size: float) -> dict[str, Sampler]:
+    """Peat thins towards a mire's edge, roughly as the root of the distance from it."""
+    marks = []
+    for ring in (np.vstack([ring, ring[:1]]) for outline in outlines for ring in outline.rings):
+        along = np.append(0, np.cumsum(np.hypot(*np.diff(ring, axis=0).T)))
+        steps = np.arange(0, along[-1] + cell_size, cell_size / 2)
+        marks.append(np.column_stack([np.interp(steps, along, axis) for axis in ring.T]))
+    edges = KDTree(np.vstack(marks))
+    # Far from an edge, an exact search would try half of it.
+    return {
+        "distance from the edge": lambda xy: (
+            np.sqrt(edges.query(xy, eps=0.02)[0]) * inside(outlines, xy)
+        )
+    }
 
 
 def covariates_at(

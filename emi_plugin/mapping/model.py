@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..spatial.neighbours import compact_groups
 from ..support.arrays import Booleans, Floats, Integers, evenly_chosen
@@ -164,8 +165,10 @@ def _prior(
     proven = np.interp(left, (0.1, 0.35), (1, 0))
     if guide is not None and len(site.layout.coils) >= 3:
         proven = np.maximum(proven, np.interp(guide.calibration, (0.02, 0.08), (1, 0)))
+    apart = KDTree(samples.points.xy).query(samples.points.xy, 3)[0][:, 1:].mean(axis=1)
     return Prior(
         site.extent,
+        max(float(np.median(apart)), site.extent / 1000),
         samples.quantity.is_thickness,
         left,
         trust,

@@ -16,7 +16,7 @@ from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError, require_positive
 from ..support.findings import WARNING, Finding, listed
 from ..support.progress import Progress, stages
-from .covariates import Sampler, covariates_at, terrain_covariates
+from .covariates import Sampler, covariates_at, edge_covariate, terrain_covariates
 from .places import Places, Site, readings_at
 from .readings import Readings
 from .sample_audit import about
@@ -148,6 +148,8 @@ def set_scene(
     covariates = dict(coverage.covariates)
     if coverage.terrain and coverage.elevation:
         covariates = terrain_covariates(coverage.elevation, grid.cell_size) | covariates
+    if whole and samples is not None and samples.quantity.is_thickness:
+        covariates = edge_covariate(whole, grid.cell_size) | covariates
     own = slice(len(cells) + len(points), len(xy))
     parts = {"the map": slice(0, len(cells)), "the measured points": own}
     columns, findings = covariates_at(covariates, xy, parts, stage["covariates"])

@@ -12,8 +12,8 @@ from ..support.arrays import Floats, Integers
 _PLAIN = np.array([(0.8, 0.5), (0.1, 1.0), (0.45, 0.9), (0.08, 1.3), (0.12, 0.9)])
 # With a guide, the readings have had their say already.
 _GUIDED = np.array([(0.85, 0.5), (0.4, 1.0), (0.2, 1.2), (0.15, 1.2), (0.2, 1.0)])
-# The same for the field's scale, over the site's extent; and for the error of missing readings.
-_SCALE, _UNREAD = (0.09, 1.0), (1.0, 0.35)
+# The same for the error of missing readings.
+_UNREAD = (1.0, 0.35)
 # And for the field's variance over the noise's. A rod repeats far better than a soil sample does.
 _THICKNESS_ODDS, _ODDS = (4.0, 4.0), (0.7, 2.5)
 # A covariate is either of no use at all, or has about this effect.
@@ -65,6 +65,8 @@ class Prior(NamedTuple):
     """Turns independent standard normal numbers into settings."""
 
     extent: float
+    # The usual distance from a sample to the next.
+    spacing: float
     is_thickness: bool
     # The spread that the guide leaves, and how far it is trusted: 1 and 0 without one.
     left: float
@@ -79,12 +81,18 @@ class Prior(NamedTuple):
     def size(self) -> int:
         return _OWN + len(_PLAIN) + self.covariates
 
+    @property
+    def _scale(self) -> tuple[float, float]:
+        """The field's: anything from what the samples can resolve to a third of the site."""
+        least, most = np.log([min(self.spacing / 3, self.extent / 30), self.extent / 3])
+        return np.exp((least + most) / 2), max((most - least) / 3, 1.0)
+
     def __call__(self, normal: Floats) -> Settings:
         own, parts, covariates = np.hsplit(normal, [_OWN, _OWN + len(_PLAIN)])
         scale, unread, odds = (
             median * np.exp(width * column)
             for (median, width), column in zip(
-                (_SCALE, _UNREAD, _THICKNESS_ODDS if self.is_thickness else _ODDS),
+                (self._scale, _UNREAD, _THICKNESS_ODDS if self.is_thickness else _ODDS),
                 own.T,
                 strict=False,
             )
@@ -103,8 +111,8 @@ class Prior(NamedTuple):
         return Settings(
             np.hypot(noise, 0.01),
             # A broad field shows only part of its variance within the site.
-            field * np.hypot(1, 2.5 * scale),
-            scale * self.extent,
+            field * np.hypot(1, 2.5 * scale / self.extent),
+            scale,
             2 * smoothness,
             unevenness * share,
             # What the field and the noise leave of the variance is what the readings explain.

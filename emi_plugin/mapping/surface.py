@@ -33,7 +33,9 @@ class ModelSurface:
         settings = model.settings
         self._pairs = _DRAWS // (2 * len(settings.noise))
         self._centre = model.samples.points.xy.mean(axis=0)
-        self._lattice = Lattice(places.xy, max(2000, 10 * len(model.samples)))
+        # Several nodes to a sample and, as far as that is cheap, to the field's scale.
+        fine = min(model.basis.site.area / (np.median(settings.scale) / 3) ** 2, 30_000)
+        self._lattice = Lattice(places.xy, int(max(2000, 10 * len(model.samples), fine)))
         self._has_far = bool(model.terms.far.any() or (places.unknown > 0.3).any())
         weights, fields = self._draw(progress)
         # A draw is a sum of terms, each a number by place times a weight or a field by draw.

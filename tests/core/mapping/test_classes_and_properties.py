@@ -92,6 +92,16 @@ def test_a_covariate_helps_and_noise_does_no_harm(site):
     assert noisy < 1.05 * plain and helped < 0.7 * plain
 
 
+def test_the_distance_from_a_mires_edge_helps(site):
+    def depth(xy):
+        east, north = (xy - ORIGIN).T
+        return 0.3 * np.sqrt(np.min([east, 120 - east, north, 80 - north], axis=0).clip(min=0))
+
+    probes = replace(site.probes(20), fields={"depth": depth(site.probes(20).xy).round(1)})
+    xy, bands = mapped_cells(emi.map_thickness([], probes, **MASK))
+    assert np.abs(bands["thickness"] - depth(xy)).mean() < 0.05
+
+
 def test_slope_and_relative_height_of_a_known_surface():
     terrain = terrain_covariates(
         lambda xy: 0.3 * xy[:, 0] + 0.4 * xy[:, 1] + (xy**2).sum(axis=1) / 900, 1
