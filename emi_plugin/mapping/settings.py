@@ -9,13 +9,13 @@ from ..support.arrays import Floats, Integers
 
 # The median of each part's standard deviation, and the standard deviation of its logarithm: the
 # field and noise together, and then the groups of features. The unit is what is left to explain.
-_PLAIN = np.array([(0.8, 0.5), (0.1, 1.0), (0.45, 0.9), (0.08, 1.3), (0.12, 0.9)])
+_PLAIN = np.array([(0.85, 0.55), (0.1, 1.0), (0.55, 0.65), (0.08, 1.3), (0.12, 0.9)])
 # With a guide, the readings have had their say already.
 _GUIDED = np.array([(0.85, 0.5), (0.4, 1.0), (0.2, 1.2), (0.15, 1.2), (0.2, 1.0)])
 # The same for the error of missing readings.
 _UNREAD = (1.0, 0.35)
 # And for the field's variance over the noise's. A rod repeats far better than a soil sample does.
-_THICKNESS_ODDS, _ODDS = (4.0, 4.0), (0.7, 2.5)
+_THICKNESS_ODDS, _ODDS = (6.0, 4.0), (1.0, 1.5)
 # A covariate is either of no use at all, or has about this effect.
 _COVARIATE = 0.45
 # How much wider the lower side of those priors is.
@@ -99,7 +99,7 @@ class Prior(NamedTuple):
         )
         smoothness, warp, unevenness = ndtr(own[:, 3]), ndtr(own[:, 4]), ndtr(own[:, 5:7])
         # The guide may be no better than the readings that it is made from.
-        guided = (3 * self.proven + own[:, 7:]).clip(0, 1) * (self.trust > 0)
+        guided = (3.7 * self.proven - 0.7 + own[:, 7:]).clip(0, 1) * (self.trust > 0)
         left, share = self.left**guided, self.trust * guided
         medians, widths = (a + share * (b - a) for a, b in zip(_PLAIN.T, _GUIDED.T, strict=True))
         # Thickness is often so smooth that any group of features is of next to no use.

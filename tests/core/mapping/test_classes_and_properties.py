@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 from itertools import combinations
 
 import geopandas
