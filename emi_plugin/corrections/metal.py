@@ -161,6 +161,8 @@ def _verdict(own: _Pass, rows: Integers, size: Floats) -> str | None:
         return None  # Ground elsewhere on the site reads just so; this is a ditch, or a bank.
     if np.median([_unlike_layers(own, row) for row in strong]) > 0.5:
         return "no layered ground gives such readings"
+    if _follows_the_site(own, rows, strong):
+        return None
     width, length = _shape(xy[rows], size[rows])
     if length > _SPOT and width < _WIRE:
         return "they form a narrow line"
@@ -168,6 +170,14 @@ def _verdict(own: _Pass, rows: Integers, size: Floats) -> str | None:
     if length < min(spacing, 3.0) and size[rows].max() > 6 and _steps_are_short(xy, rows[0]):
         return "they form a spike, narrower than the coils can see ground"
     return None
+
+
+def _follows_the_site(own: _Pass, rows: Integers, strong: Integers) -> bool:
+    """Whether it is a little more of what the ground does elsewhere, as a narrow channel is."""
+    calm, change = own.normal.data, np.mean(own.anomaly[strong], axis=0) / own.scale
+    trend = np.linalg.svd(calm - calm.mean(axis=0), full_matrices=False)[2][0]
+    along = abs(trend @ change) > np.cos(np.radians(6)) * np.linalg.norm(change)
+    return bool(along and (own.survey.eca[rows] / own.scale < 1.35 * calm.max(axis=0)).all())
 
 
 def _steps_are_short(xy: Floats, row: int) -> bool:

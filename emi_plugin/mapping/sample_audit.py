@@ -121,6 +121,9 @@ def _without_repeats(samples: Samples) -> tuple[Samples, list[Finding]]:
     same = (samples.values[one] == samples.values[other]) & (
         samples.minimum[one] == samples.minimum[other]
     )
+    if same.sum() < 0.15 * len(samples):
+        # A few equal neighbours are chance, above all among zeros and minimums.
+        same &= np.hypot(*(samples.points.xy[one] - samples.points.xy[other]).T) < 0.02
     repeated = np.isin(np.arange(len(samples)), other[same])
     if not repeated.any():
         return samples, []

@@ -198,7 +198,7 @@ class _Tile:
     def _roughness(self, xy: Floats) -> Floats:
         """The added field's standard deviation."""
         nearness = np.exp(-((distances(xy, self._odd) / self._width) ** 2) / 3)
-        return 2 * np.sqrt(nearness @ self._excess)
+        return 4 * np.sqrt(nearness @ self._excess)
 
     def _local(self, xy: Floats, rough: Floats) -> Floats:
         correlation = matern(distances(xy, self._xy.astype(xy.dtype)) / self._width, 2.0)

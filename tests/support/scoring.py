@@ -18,7 +18,9 @@ def mapped_cells(result):
 
 
 def hard_part(kind, case, xy):
-    """Beyond the rod, between wide lines, or in the kettle hole."""
+    """Beyond the rod, between wide lines, in the kettle hole, or where there is any peat."""
+    if case.site.mineral:
+        return case.site.thickness(xy) > 0
     if kind == "short rod":
         return case.site.thickness(xy) > case.probes.fields["depth"].max()
     if kind == "kettle hole":
