@@ -85,7 +85,9 @@ def prepare_readings(
         ]
     left_out = np.full(sum(map(len, passes)), "", dtype=object)
     left_out[np.concatenate(spoilt)], left_out[np.concatenate(cleared)] = "metal", "kept clear"
-    survey, files = with_usable_channels(merge(passes)), np.repeat(groups, list(map(len, passes)))
+    with listening(corrections.append):
+        survey = with_usable_channels(merge(passes))
+    files = np.repeat(groups, list(map(len, passes)))
     predictors = []
     for group in sorted(set(groups)):
         rows = (files == group) & (left_out == "")

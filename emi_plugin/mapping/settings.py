@@ -16,10 +16,11 @@ _GUIDED = np.array([(0.85, 0.5), (0.4, 1.0), (0.2, 1.2), (0.15, 1.2), (0.2, 1.0)
 _UNREAD = (1.0, 0.35)
 # And for the field's variance over the noise's. A rod repeats far better than a soil sample does.
 _THICKNESS_ODDS, _ODDS = (6.0, 4.0), (1.0, 1.5)
+# For thickness, how much wider the lower side of each group's prior is.
+_SKEW = 2.5
 # A covariate is either of no use at all, or has about this effect.
 _COVARIATE = 0.45
-# How much wider the lower side of those priors is.
-_SKEW = 2.5
+# The settings that come before the parts' sizes.
 _OWN = 8
 
 
@@ -39,8 +40,8 @@ class Settings(NamedTuple):
     warp: Integers
     weights: Floats
 
-    def take(self, rows: Integers | int) -> "Settings":
-        return Settings(*(array[rows] for array in self))  # type: ignore[arg-type]
+    def take(self, rows: Integers) -> "Settings":
+        return Settings._make(array[rows] for array in self)
 
     def trend(self, offset: Floats, beyond: Floats) -> Floats:
         """(particles, ...): what the guide alone gives. Beyond the probes it gets more trust."""

@@ -34,8 +34,8 @@ class ModelSurface:
         self._pairs = _DRAWS // (2 * len(settings.noise))
         self._centre = model.samples.points.xy.mean(axis=0)
         # Several nodes to a sample and, as far as that is cheap, to the field's scale.
-        fine = min(model.basis.site.area / (np.median(settings.scale) / 3) ** 2, 30_000)
-        self._lattice = Lattice(places.xy, int(max(2000, 10 * len(model.samples), fine)))
+        fine = min(int(model.basis.site.area / (np.median(settings.scale) / 3) ** 2), 30_000)
+        self._lattice = Lattice(places.xy, max(2000, 10 * len(model.samples), fine))
         self._has_far = bool(model.terms.far.any() or (places.unknown > 0.3).any())
         weights, fields = self._draw(progress)
         # A draw is a sum of terms, each a number by place times a weight or a field by draw.
@@ -175,8 +175,8 @@ class ModelSurface:
         ).T
         # Thickness must add up to the volume. For the rest, the median is the nearer on average.
         value = outcomes.mean(axis=1) if self._model.samples.quantity.is_thickness else median
-        chance = 1 - np.interp((warp(levels) - mean) / deviation, self._shape, _SHAPE)
-        chance = np.where(levels < warp.lower, 1.0, np.where(levels > warp.upper, 0.0, chance))
+        below = np.interp((warp(levels) - mean) / deviation, self._shape, _SHAPE)
+        chance = np.where(levels < warp.lower, 1.0, np.where(levels > warp.upper, 0.0, 1.0 - below))
         error = np.abs(outcomes - value[:, None]).mean(axis=1)
         return Prediction(value, low, np.maximum(high, value), error, chance)
 

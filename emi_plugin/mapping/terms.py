@@ -70,15 +70,8 @@ class Basis:
         """`guesses` are the guide's at the samples and over the site."""
         latent, side = warp(samples.values), samples.side
         centre = float(np.median(latent))
-        # One wild value must not set the scale, and censored ones understate it.
-        reach = max(4 * np.percentile(np.abs(latent - centre), 85), 1e-12)
-        spread = (latent - centre).clip(-reach, reach).std() / (1 - 0.4 * np.mean(side != 0))
-        typical = max(np.abs(samples.values).mean(), 0.1 * samples.quantity.is_thickness, 1e-9)
-        least = float(warp.slope(samples.values).min()) * typical * (0.5 if side.all() else 1e-3)
-        over_site = warp(guesses[1].mean).std() if guesses else 0.0
-        spread = float(max(spread, over_site) if spread > least else max(30 * least, over_site))
-        if side.all():
-            spread = max(least, float(over_site))
+        over_site = float(warp(guesses[1].mean).std()) if guesses else 0.0
+        spread = max(_spread(samples, warp, latent - centre), over_site)
         warp = replace(warp, centre=centre, spread=spread)
         basis = cls(site, warp, guesses and guesses[1], bool((side < 0).any()))
         leading = basis._leading(basis._standard(places), guesses and guesses[0])[~samples.minimum]
@@ -186,6 +179,18 @@ class Basis:
         beyond = self._beyond(offset)
         near += (_ROUGHER * self._drift * beyond) ** 2
         return Terms(beyond, offset - beyond, features, amplitude, far, near)
+
+
+def _spread(samples: Samples, warp: Warp, departures: Floats) -> float:
+    """Of the latent field, from the samples' departures from their median."""
+    side, sizes = samples.side, np.abs(departures)
+    if side.all() or not sizes.any():
+        # They show no spread, so it is taken from their size.
+        typical = max(np.abs(samples.values).mean(), 0.1 * samples.quantity.is_thickness, 1e-9)
+        return float(warp.slope(samples.values).min() * typical * (0.5 if side.all() else 0.03))
+    # One wild value must not set the scale, and censored ones understate it.
+    limit = 4 * (np.percentile(sizes, 85) or np.median(sizes[sizes > 0]))
+    return float(departures.clip(-limit, limit).std() / (1 - 0.4 * np.mean(side != 0)))
 
 
 def _far(unknown: Floats) -> Floats:

@@ -1,14 +1,26 @@
-"""Thickness at the readings, and how it was found."""
+"""Thickness at every place, with probes or without; and how it was found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..data.points import Points
 from ..data.survey import Survey
 from ..support.arrays import Booleans, Floats, Integers
-from .evidence import Evidence
+from ..support.errors import InputError
+from ..support.findings import Finding
+from ..support.log import note
+from ..support.progress import Progress, stages
+from .evidence import Evidence, Scaling
+from .fitting import FEWEST_SAMPLES, Fit, fit_and_predict
+from .map_audit import audit_extrapolation, extrapolated
 from .methods import Training
-from .prediction import Estimate
+from .prediction import Estimate, Prediction, Surface, predict_all
+from .readings import Readings
+from .samples import Samples
+from .scene import Scene
+from .unprobed import UnprobedSurface
 from .validation import Validation
 
 UNPROBED = "unprobed"
@@ -57,3 +69,79 @@ class Thickness:
             zip(("thickness", "thickness_lo", "thickness_hi"), self.estimate, strict=True)
         )
         return self.survey.to_points().adding(fields | {"extrapolated": self.extrapolated * 1})
+
+
+@dataclass(frozen=True, eq=False)
+class Estimated:
+    """At the scene's places, with probes or without. `conductivity` is the site's, in mS/m."""
+
+    fit: Fit | None
+    surface: Surface
+    prediction: Prediction
+    beyond: Booleans
+    conductivity: Floats
+    expected_error: float
+    findings: list[Finding]
+
+
+def estimate_thickness(
+    scene: Scene,
+    readings: Readings,
+    samples: Samples | None,
+    method: str,
+    levels: Sequence[float],
+    progress: Progress,
+) -> Estimated:
+    cells = scene.at_cells
+    if samples is not None:
+        fit = fit_and_predict(scene, samples, method, levels, progress)
+        beyond, guide = extrapolated(scene, samples), fit.model.guide
+        findings = audit_extrapolation(scene, samples, fit.prediction.value[cells], beyond[cells])
+        sizes = np.abs(scene.site.sample.readings)
+        uniform = np.full(2, sizes.mean() + 0.1 if sizes.size else np.nan)
+        conductivity = guide.conductivity if guide else uniform
+        return Estimated(
+            fit,
+            fit.surface,
+            fit.prediction,
+            beyond,
+            conductivity,
+            fit.expected_error,
+            fit.findings + findings,
+        )
+    if method != "auto":
+        raise InputError(
+            f"The method '{method}' needs {FEWEST_SAMPLES} probes or more. Choose auto."
+        )
+    note("Used: two layers with slowly varying conductivities, as there are no probes to fit.")
+    stage = stages(progress, fit=2, predict=1)
+    surface = UnprobedSurface(scene, readings, stage["fit"])
+    prediction = predict_all(surface, len(scene.places), levels, stage["predict"])
+    error = float(prediction.error[cells].mean(dtype=float))
+    return Estimated(
+        None, surface, prediction, surface.poor, surface.conductivity, error, surface.findings
+    )
+
+
+def at_readings(scene: Scene, survey: Survey | None, found: Estimated) -> Thickness:
+    fit, rows, surface = found.fit, scene.at_points, found.surface
+    survey = survey or Survey.from_arrays(scene.points, (), np.empty((len(scene.points), 0)))
+    estimate = Estimate(*(array.astype(float) for array in found.prediction.take(rows).estimate))
+
+    def errors(rows: Integers) -> Floats:
+        chosen = np.arange(len(survey))[rows]
+        return surface.simulate(len(scene.cells) + chosen).T - estimate.value[chosen]
+
+    doubts = [one.text for one in found.findings if one.kind in ("no signal", "unresolved")]
+    return Thickness(
+        survey,
+        Evidence(survey, Scaling.of(survey.eca)),
+        estimate,
+        found.beyond[rows],
+        fit.method if fit else UNPROBED,
+        found.conductivity,
+        " ".join(doubts),
+        errors,
+        fit.training if fit else None,
+        fit.validation if fit else None,
+    )

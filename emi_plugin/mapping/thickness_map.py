@@ -4,34 +4,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from ..data.grid import Grid
 from ..data.points import Points
 from ..data.polygon import Polygon
 from ..data.survey import Survey
 from ..interpretation.regression import LearningCurve, learning_curve
-from ..support.arrays import Booleans, Column, Floats, Integers
+from ..support.arrays import Column
 from ..support.errors import InputError, require_choice
 from ..support.findings import WARNING, Finding, announce
-from ..support.log import Message, counted, listening, note, warn
+from ..support.log import Message, counted, listening
 from ..support.progress import Progress, stages, unwatched
 from .carbon import carbon_density
 from .covariates import Sampler
-from .evidence import Evidence, Scaling
-from .fitting import FEWEST_SAMPLES, Fit, error_without_readings, fit_and_predict
-from .layer_conductivity import layer_conductivities
-from .map_audit import audit_extrapolation, audit_outlines, extrapolated
+from .fitting import FEWEST_SAMPLES, Fit, error_without_readings
+from .map_audit import audit_outlines
 from .methods import METHODS
-from .prediction import Estimate, Prediction, Surface, predict_all
 from .readings import Readings, prepare_readings
-from .results import PropertyMap, common_fields, common_rasters, filled_survey, in_order
+from .results import PropertyMap, filled_survey, in_order
 from .sample_audit import audit_probes
 from .samples import THICKNESS, Samples
-from .scene import Coverage, Scene, near_the_site, set_scene
+from .scene import Coverage, near_the_site, set_scene
 from .summaries import checked_levels, class_table, mean_table, totals, volume_table
-from .thickness import UNPROBED, Thickness
-from .unprobed import UnprobedSurface
+from .thickness import UNPROBED, Thickness, at_readings, estimate_thickness
+from .thickness_layers import thickness_layers, with_elevation
 
 # The peat schemes' usual thresholds, in m.
 CLASSES = (0.3, 0.5, 1.0, 2.0)
@@ -60,19 +54,6 @@ class ThicknessMap(PropertyMap):
     thickness: Thickness
     curve: LearningCurve | None
     carbon_is_uncertain: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class _Estimated:
-    """At the scene's places, with probes or without. `conductivity` is the site's, in mS/m."""
-
-    fit: Fit | None
-    surface: Surface
-    prediction: Prediction
-    beyond: Booleans
-    conductivity: Floats
-    expected_error: float
-    findings: list[Finding]
 
 
 def map_thickness(
@@ -183,11 +164,11 @@ def map_thickness(
             readings, probes, probe_field, minimum_field, probe_unit, coverage
         )
         scene, covered = set_scene(readings, samples, coverage, stage["scene"])
-        found = _estimate(scene, readings, samples, method, levels, stage["estimate"])
+        found = estimate_thickness(scene, readings, samples, method, levels, stage["estimate"])
         survey = filled_survey(readings, scene)
-        points, rasters = _layers(scene, readings, survey, found, levels, stage["layers"])
+        points, rasters = thickness_layers(scene, readings, survey, found, levels, stage["layers"])
         if elevation is not None:
-            points, rasters["elevation"] = _with_elevation(scene, points, found, elevation)
+            points, rasters["elevation"] = with_elevation(scene, points, found, elevation)
         sums = totals(scene, found.surface, found.prediction, levels, zones, stage["totals"])
         outlined = audit_outlines(scene, mask, zones)
         findings = in_order([*audited, *readings.findings, *covered, *found.findings, *outlined])
@@ -195,7 +176,7 @@ def map_thickness(
     fit = found.fit
     return ThicknessMap(
         volume_table(sums, carbon.density if carbon else None),
-        _at_readings(scene, survey, found),
+        at_readings(scene, survey, found),
         _curve(fit, stage["curve"]) if fit else None,
         bool(carbon and carbon.uncertain),
         quantity=THICKNESS,
@@ -234,114 +215,6 @@ def _audit(
         raise InputError(f"{text} Add more, or a survey.")
     too_few = Finding("few probes", WARNING, f"{text} The probes are not used; add more.")
     return None, [*findings, *remote, too_few]
-
-
-def _estimate(
-    scene: Scene,
-    readings: Readings,
-    samples: Samples | None,
-    method: str,
-    levels: Sequence[float],
-    progress: Progress,
-) -> _Estimated:
-    cells = scene.at_cells
-    if samples is not None:
-        fit = fit_and_predict(scene, samples, method, levels, progress)
-        beyond, guide = extrapolated(scene, samples), fit.model.guide
-        findings = audit_extrapolation(scene, samples, fit.prediction.value[cells], beyond[cells])
-        uniform = np.full(
-            2,
-            np.abs(scene.site.sample.readings).sum() / max(scene.site.sample.readings.size, 1)
-            + 0.1,
-        )
-        conductivity = guide.conductivity if guide else uniform
-        return _Estimated(
-            fit,
-            fit.surface,
-            fit.prediction,
-            beyond,
-            conductivity,
-            fit.expected_error,
-            fit.findings + findings,
-        )
-    if method != "auto":
-        raise InputError(
-            f"The method '{method}' needs {FEWEST_SAMPLES} probes or more. Choose auto."
-        )
-    note("Used: two layers with slowly varying conductivities, as there are no probes to fit.")
-    stage = stages(progress, fit=2, predict=1)
-    surface = UnprobedSurface(scene, readings, stage["fit"])
-    prediction = predict_all(surface, len(scene.places), levels, stage["predict"])
-    error = float(prediction.error[cells].mean(dtype=float))
-    return _Estimated(
-        None, surface, prediction, surface.poor, surface.conductivity, error, surface.findings
-    )
-
-
-def _layers(
-    scene: Scene,
-    readings: Readings,
-    survey: Survey | None,
-    found: _Estimated,
-    levels: Sequence[float],
-    progress: Progress,
-) -> tuple[Points, dict[str, Grid]]:
-    """The layer and the rasters; with a survey, the conductivities are in both."""
-    rasters = common_rasters(scene, "thickness", found.prediction, found.beyond, levels)
-    fields = common_fields(scene, "thickness", found.prediction, found.beyond)
-    if survey is None:
-        return scene.points.adding(fields), rasters
-    stage, used = stages(progress, solve=3, grid=1), readings.left_out == ""
-    model = layer_conductivities(survey, fields["thickness"], found.conductivity, stage["solve"])
-    model["flag"][~used] = readings.left_out[~used]
-    for name in ("ec_1", "ec_2"):
-        model[name][~used] = np.nan
-    used &= np.isfinite(model["ec_1"])
-    # Conductivities vary slowly, so on a large site they are gridded from wider patches.
-    patch = max(scene.site.layout.gap / 2, np.sqrt(scene.site.area / 100_000))
-    values = np.column_stack([model["ec_1"], model["ec_2"]])[used]
-    gridded = scene.footprint.interpolate(
-        survey.points.xy[used], values, scene.cells, stage["grid"], patch=patch
-    )
-    rasters["conductivity"] = scene.raster({"ec_1": gridded[:, 0], "ec_2": gridded[:, 1]})
-    return survey.to_points().adding(fields).adding(model), rasters
-
-
-def _with_elevation(
-    scene: Scene, points: Points, found: _Estimated, elevation: Sampler
-) -> tuple[Points, Grid]:
-    base = elevation(scene.places.xy) - found.prediction.value
-    missing = np.isnan(base[scene.at_cells])
-    if missing.all():
-        raise InputError("The elevation model does not cover the survey. Check its extent and CRS.")
-    if missing.any():
-        warn(f"The elevation model has no value at {counted(missing.sum(), 'cell')} of the map.")
-    points = points.adding({"boundary_elevation": base[scene.at_points]})
-    return points, scene.raster({"boundary_elevation": base})
-
-
-def _at_readings(scene: Scene, survey: Survey | None, found: _Estimated) -> Thickness:
-    fit, rows, surface = found.fit, scene.at_points, found.surface
-    survey = survey or Survey.from_arrays(scene.points, (), np.empty((len(scene.points), 0)))
-    estimate = Estimate(*(array.astype(float) for array in found.prediction.take(rows).estimate))
-
-    def errors(rows: Integers) -> Floats:
-        chosen = np.arange(len(survey))[rows]
-        return surface.simulate(len(scene.cells) + chosen).T - estimate.value[chosen]
-
-    doubts = [one.text for one in found.findings if one.kind in ("no signal", "unresolved")]
-    return Thickness(
-        survey,
-        Evidence(survey, Scaling.of(survey.eca)),
-        estimate,
-        found.beyond[rows],
-        fit.method if fit else UNPROBED,
-        found.conductivity,
-        " ".join(doubts),
-        errors,
-        fit.training if fit else None,
-        fit.validation if fit else None,
-    )
 
 
 def _curve(fit: Fit, progress: Progress) -> LearningCurve | None:

@@ -50,7 +50,7 @@ class Case:
 
 
 def short_rod(case: Case, share: float = 0.4) -> Case:
-    depth = case.probes.fields["depth"]
+    depth = case.probes.numbers("depth")
     rod = np.quantile(depth, 1 - share).round(2)
     return case.with_depths(np.minimum(depth, rod), stuck=1 * (depth > rod)).having(
         minimum_field="stuck"
@@ -121,12 +121,12 @@ def striped(case: Case) -> Case:
 
 
 def one_in_centimetres(case: Case) -> Case:
-    depth = case.probes.fields["depth"]
-    return case.with_depths(depth * np.where(np.arange(len(depth)) == 7, 100.0, 1.0))
+    depth = case.probes.numbers("depth")
+    return case.with_depths(np.r_[depth[:7], 100 * depth[7], depth[8:]])
 
 
 def all_in_centimetres(case: Case) -> Case:
-    return case.with_depths(100 * case.probes.fields["depth"])
+    return case.with_depths(100.0 * case.probes.numbers("depth"))
 
 
 def probed_outside(case: Case) -> Case:

@@ -151,10 +151,24 @@ def test_a_property_keeps_within_both_limits(site, passes):
     assert "under 30 &lt;b&gt;" in page and "Mean clay" in page
 
 
-def test_a_property_without_limits_may_be_negative(site):
-    samples = site.probes(60).adding({"head": site.probes(60).fields["depth"] - 5})
-    xy, bands = mapped_cells(emi.map_property([], samples, "head", **MASK))
-    assert np.abs(bands["value"] - site.thickness(xy) + 5).mean() < 0.15
+@pytest.mark.parametrize("level", [-5, 2000])
+def test_a_property_without_limits_may_lie_far_from_zero(site, level):
+    samples = site.probes(60).adding({"head": site.probes(60).fields["depth"] + level})
+    result = emi.map_property([], samples, "head", **MASK)
+    xy, bands = mapped_cells(result)
+    assert np.abs(bands["value"] - site.thickness(xy) - level).mean() < 0.15
+    assert result.expected_error < 0.2
+
+
+def test_a_small_bog_among_probes_that_found_nothing(site):
+    probes = site.probes(80)
+    near = np.hypot(*(probes.xy - ORIGIN - [60, 40]).T)
+    probes = replace(probes, fields={"depth": (2 - near / 9).clip(min=0)})
+    result = emi.map_thickness([], probes, **MASK)
+    assert np.mean(probes.fields["depth"] == 0) > 0.86
+    assert not any(finding.kind == "suspect probe" for finding in result.findings)
+    cone = np.pi * 18**2 * 2 / 3
+    assert result.volumes["volume_m3_lo"][0] < cone < result.volumes["volume_m3_hi"][0] < 3 * cone
 
 
 @pytest.mark.parametrize(
