@@ -27,7 +27,7 @@ def inputs(seed, surveyed):
 
 
 def probabilities(task):
-    """Each cell's probabilities and outcomes; and whether each sizeable class's interval holds."""
+    """Each cell's probabilities and two outcomes; and whether sizeable classes' intervals hold."""
     site, surveys = inputs(*task)
     result = emi.map_thickness(surveys, site.probes(), **AREA)
     xy, bands = mapped_cells(result)
@@ -35,7 +35,9 @@ def probabilities(task):
     areas = 4 * np.bincount(np.digitize(truth, levels), minlength=len(levels) + 1)
     holds = (table["area_m2_lo"] <= areas) & (areas <= table["area_m2_hi"])
     chances = np.concatenate([bands[f"over_{level:g}"] for level in levels])
-    return chances, (truth > levels[:, None]).ravel(), holds[areas > 0.02 * areas.sum()]
+    new = site.probes_at(xy, np.random.default_rng(1)).fields["depth"]
+    outcomes = [(depth > levels[:, None]).ravel() for depth in (new, truth)]
+    return chances, *outcomes, holds[areas > 0.02 * areas.sum()]
 
 
 def covariates(task):
@@ -71,10 +73,12 @@ if __name__ == "__main__":
             found = list(pool.map(globals()[part], product(SEEDS, [surveyed])))
             label = f"{part}, {'with a survey' if surveyed else 'probes alone'}"
             if part == "probabilities":
-                chances, outcomes, holds = map(np.concatenate, zip(*found, strict=True))
+                chances, *outcomes, holds = map(np.concatenate, zip(*found, strict=True))
                 tenth = np.minimum(chances * 10, 9).astype(int)
-                gaps = np.bincount(tenth, outcomes - chances) / np.bincount(tenth)
-                row(label, "worst tenth", np.abs(gaps).max(), "areas hold (%)", 100 * holds.mean())
+                for against, own in zip(("new probes", "the smooth truth"), outcomes, strict=True):
+                    gaps = np.abs(np.bincount(tenth, own - chances) / np.bincount(tenth))
+                    row(label, against, "mean gap of the tenths", gaps.mean(), "worst", gaps.max())
+                row(label, "areas hold (%)", 100 * holds.mean())
             else:
                 better = np.mean([own[2] < own[1] for own in found])
                 row(label, *np.mean(found, axis=0).tolist(), "last is better (%)", 100 * better)

@@ -16,7 +16,6 @@ from .scene import Scene
 
 WHOLE_MAP = "Whole map"
 _MOST_CLASSES = 20
-_SPREAD_DOUBT = 0.4
 # A mean thickness under this, in m, is less than a rod can find.
 _NOTHING = 0.01
 
@@ -76,10 +75,10 @@ def totals(
         )
         best = chance.mean(axis=0, dtype=float)[:, None]
         shares += best - prediction.chance[rows].mean(axis=0)[:, None]
-        # The draws spread the values more widely than the map has them. Part of that is the map's
-        # own noise, which no sample can tell from the ground's, so the change is in doubt.
+        # The draws spread the values more widely than the map has them. Part of the error is the
+        # map's own noise, which spreads nothing, so up to all of that change may be unreal.
         plain = (prediction.value[cells, None] > np.array(levels)).mean(axis=0)[:, None]
-        doubt = np.random.default_rng(0).normal(0, _SPREAD_DOUBT, draws.shape[1])
+        doubt = np.random.default_rng(0).uniform(-1.1, 0.3, draws.shape[1])
         shares = (shares + (best - plain) * doubt).clip(0, 1)
         integral = area * np.append(mean, draws.mean(axis=0, dtype=float) + shift)
         result.append(Totals(name, area, integral, area * np.hstack([best, shares])))
