@@ -27,12 +27,12 @@ from .samples import Quantity
 
 METHODS = {
     "combined": "The combined model",
-    "regression": "Regression on the readings",
+    "regression": "Plain regression",
     "layers": "Two layers, conductivities from the probes",
     "isoconductivity": "Smooth inversion, iso-conductivity",
     "gradient": "Smooth inversion, steepest gradient",
     "sharp": "Sharp inversion of each sounding",
-    "mean": "Mean of the probes",
+    "mean": "Mean of the measurements",
     "forest": "Random forest",
 }
 PROPERTY_METHODS = ("combined", "regression", "mean", "forest")

@@ -16,6 +16,7 @@ from .scene import Scene
 
 WHOLE_MAP = "Whole map"
 _MOST_CLASSES = 20
+_FEW = 30
 # A mean thickness under this, in m, is less than a rod can find.
 _NOTHING = 0.01
 
@@ -76,9 +77,11 @@ def totals(
         best = chance.mean(axis=0, dtype=float)[:, None]
         shares += best - prediction.chance[rows].mean(axis=0)[:, None]
         # The draws spread the values more widely than the map has them. Part of the error is the
-        # map's own noise, which spreads nothing, so up to all of that change may be unreal.
+        # map's own noise, which spreads nothing, so up to all of that change may be unreal. Many
+        # samples show the spread for themselves.
         plain = (prediction.value[cells, None] > np.array(levels)).mean(axis=0)[:, None]
         doubt = np.random.default_rng(0).uniform(-1.1, 0.3, draws.shape[1])
+        doubt *= np.sqrt(_FEW / max(len(scene.at_samples), _FEW))
         shares = (shares + (best - plain) * doubt).clip(0, 1)
         integral = area * np.append(mean, draws.mean(axis=0, dtype=float) + shift)
         result.append(Totals(name, area, integral, area * np.hstack([best, shares])))

@@ -22,6 +22,8 @@ from .terms import Terms
 _DRAWS = 576
 # The field near a block of samples is conditioned on this many.
 _NEIGHBOURS = 320
+# A rod errs by no more than about so many m, and as much again for each m of depth.
+_ROD_ERROR = 0.05
 _SHAPE = np.linspace(0, 1, 401)
 
 
@@ -184,16 +186,25 @@ class ModelSurface:
         generator, pieces = np.random.default_rng(0), []
         shape = len(self._model.settings.noise), 2 * self._pairs
         # The samples cannot tell real roughness from their own error, so each draw has its share.
-        real = generator.random(shape)
+        shares, warp = generator.random(shape), self._model.basis.warp
         # What lies unseen between two lines is alike over about the gap between them.
         patches = cell_groups(self._places.xy[rows], self._model.basis.site.layout.gap)[1]
         unseen = generator.standard_normal((patches.max() + 1, *shape), dtype="f")
         for piece in slices(len(rows), 2000):
             mean, draws, noise, unread = self._latent(rows[piece])
             draws += np.sqrt(unread)[:, :, None] * unseen[patches[piece]]
-            draws += np.sqrt(noise[:, :, None] * real) * generator.standard_normal(draws.shape, "f")
+            usual, most = warp.back(mean), noise
+            if self._model.samples.quantity.is_thickness:
+                most = np.minimum(
+                    noise, ((_ROD_ERROR * (1 + usual) * warp.slope(usual)) ** 2)[:, None]
+                )
+            real = noise[:, :, None] - most[:, :, None] * (1 - shares)
+            draws += np.sqrt(real.clip(min=0)) * generator.standard_normal(draws.shape, "f")
+            # The samples' errors are unbiased, so leaving them out must not move the mean.
+            omitted = noise[:, :, None] * (1 + SHARES[1] * TAIL**2) - real
+            draws += omitted * (warp.bend(usual) / 2)[:, None, None]
             latent = mean[:, None] + self._caution * draws.reshape(len(mean), -1)
-            pieces.append(self._model.basis.warp.back(latent).astype("f"))
+            pieces.append(warp.back(latent).astype("f"))
         return np.vstack(pieces)
 
 

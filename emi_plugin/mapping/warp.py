@@ -34,6 +34,10 @@ class Warp:
     def slope(self, values: Floats) -> Floats:
         return self._distance(values) ** (self.power - 1) / self.spread
 
+    def bend(self, values: Floats) -> Floats:
+        """The second derivative of `back` over its first."""
+        return self.sign * (1 - self.power) * self.spread / self._distance(values) ** self.power
+
     def back(self, latent: Floats) -> Floats:
         """Whatever lies beyond a limit is at that limit."""
         values = latent * self.spread + self.centre

@@ -212,6 +212,8 @@ def _validation(page: Page, result: PropertyMap, validation: Validation) -> None
             "errors are lower than the map's. The last column shows which method foresaw them."
         )
     scores = [validation.scores(name, MATCHED) for name in names]
+    for own in scores:
+        own["bias"] = own["bias"] if abs(own["bias"]) > own["mae"] / 100 else 0
     page.table(
         ["Method", *(title for title, _ in columns.values())],
         [

@@ -155,6 +155,9 @@ def test_thickness_is_the_mean_of_a_skewed_distribution_and_a_property_its_media
         surface = ModelSurface(fit(xy, values, quantity), bare(xy[:50] + 0.9), unwatched)
         found = surface.predict(np.arange(50), np.empty(0)).value.mean()
         assert found == pytest.approx(expected, rel=0.12)
+        if quantity.is_thickness:
+            # The volume's draws must agree with the raster that it is the sum of.
+            assert surface.simulate(np.arange(50)).mean() == pytest.approx(found, rel=0.03)
 
 
 def test_one_wrong_sample_is_found_and_spoils_nothing():
