@@ -165,8 +165,10 @@ def audit_outlines(
     findings = []
     share, area, missing = _mapped_share(scene, mask) if mask else (1.0, 0.0, np.empty((0, 2)))
     if share < _MAPPED:
+        # From the cells, so that it is the area that the totals cover.
+        done = len(scene.places.xy[scene.at_cells]) * scene.footprint.grid.cell_size**2
         text = (
-            f"Only {share:.0%} of the mask is mapped: {share * area / 1e4:.3g} of {area / 1e4:.3g} "
+            f"Only {done / area:.0%} of the mask is mapped: {done / 1e4:.3g} of {area / 1e4:.3g} "
             "ha. The rest has no readings, and is not in the areas, the volume or any other total. "
             "Survey the rest, or probe it and choose to fill the mask."
         )

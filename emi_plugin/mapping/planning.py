@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree
 
 from ..corrections.cleaning import with_usable_channels
 from ..corrections.colocation import fill_from_neighbours, readings_at, search_radius
@@ -221,7 +221,14 @@ def _in_doubt(
     if len(probes) < FEWEST_SAMPLES:
         raise InputError(f"To aim at a threshold takes {FEWEST_SAMPLES} existing probes or more.")
     scene = set_scene(readings, probes, coverage, stage["scene"])[0]
-    places = scene.places.take(spread_out(scene.places.xy[scene.at_cells], CANDIDATES))
+    places = scene.places.take(scene.at_cells)
+    if not mask:
+        # The map's rim is the most in doubt, but nothing says that it belongs to the site.
+        visited = np.vstack([probes.points.xy, *([survey.points.xy] if survey else [])])
+        sides = ConvexHull(visited - visited[0], qhull_options="QJ").equations
+        beyond = ((places.xy - visited[0]) @ sides[:, :2].T + sides[:, 2]).max(axis=1)
+        places = places.take(np.flatnonzero(beyond <= scene.footprint.grid.cell_size))
+    places = places.take(spread_out(places.xy, CANDIDATES))
     _require_room(len(places), count, "The map")
     model = fit_model(scene.site, scene.at_samples, probes, stage["fit"])
     surface, rows = ModelSurface(model, places, stage["draw"]), np.arange(len(places))

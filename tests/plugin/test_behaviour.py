@@ -252,9 +252,10 @@ def test_the_peat_project_model(run, tmp_path):
         **outputs,
     )
     bands, xy = read_raster(outputs["map:Thickness"])
-    deep = 9600 * np.mean(site.thickness(xy)[np.isfinite(bands["thickness"])] > 1)
+    assert np.nanmean(np.abs(bands["thickness"] - site.thickness(xy))) < 0.08
+    deep = 9600 * np.mean(bands["thickness"][np.isfinite(bands["thickness"])] > 1)
     for name in ("map:Classes", "map:Class areas"):
-        np.testing.assert_allclose(column(result[name], "area_m2"), [9600 - deep, deep], rtol=0.04)
+        np.testing.assert_allclose(column(result[name], "area_m2"), [9600 - deep, deep], rtol=0.01)
 
 
 def test_classes_and_findings_load_styled_and_shapely_is_optional(

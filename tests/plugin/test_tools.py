@@ -248,8 +248,9 @@ def test_mapthickness_from_probes_and_a_covariate_to_classes(run, site, truth):
     true = 4 * np.bincount(
         np.digitize(site.thickness(xy)[np.isfinite(bands["over_1.5"])], [0.7, 1.5])
     )
-    for areas in ([own.area() for own in shapes], column(result["CLASS_AREAS"], "area_m2")):
-        np.testing.assert_allclose(areas, true, rtol=0.1)
+    np.testing.assert_allclose([own.area() for own in shapes], true, rtol=0.1)
+    low, high = (column(result["CLASS_AREAS"], f"area_m2_{end}") for end in ("lo", "hi"))
+    assert (low < true).all() and (true < high).all()
     assert "extrapolated" in column(result["FINDINGS"], "kind")
     volume, stock, most = (
         column(result["VOLUMES"], n) for n in ("volume_m3", "carbon_t", "carbon_t_hi")

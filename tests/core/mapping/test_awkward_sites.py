@@ -75,9 +75,9 @@ def test_probes_that_repeat_each_other_do_not_flatter_the_error(kind):
 
 def test_a_mask_three_times_the_survey_is_warned_of_or_filled():
     case, result, _ = mapped("large mask")
-    assert "Only 35% of the mask" in finding(result, "partly mapped").text
+    assert "Only 35% of the mask is mapped: 1 of 2.88 ha" in finding(result, "partly mapped").text
     page = emi.thickness_report(result)
-    assert page.index("Only 35%") < page.index("Volume") and "of the mapped 1.02 ha only" in page
+    assert page.index("Only 35%") < page.index("Volume") and "of the mapped 1 ha only" in page
     filled = emi.map_thickness(
         case.surveys, case.probes, fill_mask=True, cell_size=4, **case.options
     )

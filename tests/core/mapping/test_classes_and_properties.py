@@ -74,8 +74,11 @@ def test_probes_beyond_the_survey_map_the_rest(site, passes):
     east, truth = xy[:, 0] > ORIGIN[0] + 65, site.thickness(xy)
     assert np.abs(bands["thickness"] - truth)[east].mean() < 0.15
     assert np.mean(((bands["thickness_lo"] < truth) & (truth < bands["thickness_hi"]))[east]) > 0.85
-    surveyed = xy[:, 0] < ORIGIN[0] + 45
-    assert bands["interval_width"][east].mean() > 1.5 * bands["interval_width"][surveyed].mean()
+    width, surveyed = bands["interval_width"], xy[:, 0] < ORIGIN[0] + 45
+    assert width[east].mean() > width[surveyed].mean()
+    # Widths depend on the ground too, so the same cells are compared with and without readings.
+    _, whole = mapped_cells(emi.map_thickness(passes, site.probes(80), fill_mask=True, **MASK))
+    assert width[east].mean() > 1.5 * whole["interval_width"][east].mean()
 
 
 def test_a_covariate_helps_and_noise_does_no_harm(site):
