@@ -1,5 +1,6 @@
 """The tools in real QGIS. The plugin is loaded as `emi_toolbox`, as QGIS loads it."""
 
+import gc
 import sys
 
 import pytest
@@ -21,6 +22,8 @@ def plugin(qgis_app, qgis_processing, qgis_iface, tmp_path_factory):
         loaded.initProcessing()
         yield loaded
         loaded.unload()
+    # A layer that is collected after QGIS has exited crashes the process.
+    gc.collect()
     # Their own PROJ and GDAL abort QGIS at exit, so no tool may have loaded them.
     assert not {"geopandas", "pyproj", "pyogrio", "rasterio"} & set(sys.modules)
 
