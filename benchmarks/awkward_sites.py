@@ -1,6 +1,6 @@
 """The rasters of each awkward kind of site, against new probes anywhere on the map.
 
-benchmarks/run awkward_sites [--sites N] [--first SEED] [--unprobed] [KIND ...]
+benchmarks/run awkward_sites [--sites N] [--first SEED] [--unprobed] [--release] [KIND ...]
 """
 
 import argparse
@@ -8,8 +8,9 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from common import row
+from common import release, row
 
+import emi_plugin as emi
 from emi_plugin.synthetic.awkward import KINDS
 from support.scoring import score_case
 
@@ -26,28 +27,41 @@ COLUMNS = {
     "warned": "Warned (%)",
 }
 # Without probes, the other kinds are the tidy site again.
-ABOUT_PROBES = ("short rod", "clusters", "one transect", "listed twice", "probes outside")
+ABOUT_PROBES = (
+    "short rod",
+    "clusters",
+    "one transect",
+    "listed twice",
+    "probes outside",
+    "one misread",
+)
 
 
 def score(task):
-    kind, seed, probed = task
-    return score_case(kind, seed, probed=probed, cell_size=2)
+    kind, seed, probed, old = task
+    package = release("0.2.0") if old else emi
+    return score_case(kind, seed, probed=probed, package=package, cell_size=2)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("kinds", nargs="*")
     parser.add_argument("--sites", type=int, default=40)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=200_000)
     parser.add_argument("--unprobed", action="store_true")
+    parser.add_argument("--release", action="store_true", help="score 0.2.0 in our place")
     options = parser.parse_args()
     kinds = [k for k in KINDS if not (options.unprobed and (k in ABOUT_PROBES or "cm" in k))]
+    release("0.2.0")
     row("Kind", *COLUMNS.values(), "Warnings")
     with ProcessPoolExecutor() as pool:
         for kind in options.kinds or kinds:
             # Each kind has seeds of its own, so that no site is met twice.
             first = options.first + 1000 * list(KINDS).index(kind)
-            tasks = [(kind, first + n, not options.unprobed) for n in range(options.sites)]
+            tasks = [
+                (kind, first + n, not options.unprobed, options.release)
+                for n in range(options.sites)
+            ]
             scores = list(pool.map(score, tasks))
             means = [np.mean([own[name] for own in scores]) for name in COLUMNS]
             warned = Counter(kind for own in scores for kind in own["warnings"])

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import importlib
 import io
 import logging
 import multiprocessing
@@ -11,7 +12,6 @@ import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ logging.disable(logging.WARNING)
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("EMI_DATA", ROOT.parent / "shared" / "data"))
+RELEASES = {"0.1.0": "3e0af9c", "0.2.0": "a41c3c4"}
 ONE_THREAD = ThreadPoolExecutor(1)
 
 
@@ -54,14 +55,22 @@ def _measured(function, *arguments):
     return result, int(peak[1]) * 1024 / 1e9
 
 
-@contextmanager
-def release_folder():
-    """A folder that holds the core of release 0.1.0, as the package `released`."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", "3e0af9c:emi_plugin"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(Path(folder) / "released")
-        yield folder
+def release(version):
+    """The core of that release, as a package of another name."""
+    name = "released_" + version.replace(".", "_")
+    folder = ROOT / ".cache" / name
+    if not folder.exists():
+        command = ["git", "archive", f"{RELEASES[version]}:emi_plugin"]
+        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(command, cwd=ROOT))) as files:
+            files.extractall(folder)
+    sys.path.append(str(folder.parent))
+    return importlib.import_module(name)
+
+
+def yardstick():
+    """The module of the textbook model, which lies beside the real surveys."""
+    sys.path.append(str(DATA.parent))
+    return importlib.import_module("textbook")
 
 
 def peer(*packages):

@@ -1,41 +1,35 @@
-"""The whole job, report included, against release 0.1.0 in the same run; and its memory.
+"""The whole job, report included, against release 0.2.0 in the same run; and its memory.
 
 benchmarks/run mapping_speed [small] [medium] [million] [probes]
 """
 
-import importlib
 import sys
 
 import numpy as np
-from common import in_own_process, release_folder, row, timed
+from common import in_own_process, release, row, timed
 
 import emi_plugin as emi
 from emi_plugin.synthetic import SyntheticSite
 from emi_plugin.synthetic.site import ORIGIN
 
 
-def job(package, folder, side, probes):
+def job(old, side, probes):
     """Seconds to map and to report, and the error in m."""
-    sys.path.append(folder)
-    own = importlib.import_module(package)
-    site = importlib.import_module(f"{package}.synthetic").SyntheticSite(
-        width=side[0], length=side[1]
-    )
+    own, site = release("0.2.0") if old else emi, SyntheticSite(width=side[0], length=side[1])
     passes = [site.survey(orientation) for orientation in ("HCP", "VCP")]
-    function = own.map_thickness
-    result, mapping = timed(lambda: function(passes, site.probes(probes) if probes else None))
+    function, given = own.map_thickness, site.probes(probes) if probes else None
+    result, mapping = timed(lambda: function(passes, given), 3 if side[0] < 1000 else 1)
     report = timed(lambda: own.thickness_report(result))[1]
     error = np.abs(result.points.fields["thickness"] - site.thickness(result.points.xy)).mean()
     return len(result.points), mapping, report, float(error)
 
 
 def against_the_release(side, counts):
-    with release_folder() as folder:
-        for count in counts:
-            (size, *new), memory = in_own_process(job, "emi_plugin", folder, side, count)
-            (_, *old), old_memory = in_own_process(job, "released", folder, side, count)
-            ratios = old[0] / new[0], sum(old[:2]) / sum(new[:2])
-            row(size, count, *new, memory, *old, old_memory, *ratios)
+    for count in counts:
+        (size, *new), memory = in_own_process(job, False, side, count)
+        (_, *old), old_memory = in_own_process(job, True, side, count)
+        ratios = old[0] / new[0], sum(old[:2]) / sum(new[:2])
+        row(size, count, *new, memory, *old, old_memory, *ratios)
 
 
 def separate_mires():
@@ -71,13 +65,13 @@ def separate_mires():
 if __name__ == "__main__":
     parts = sys.argv[1:] or ("small", "medium", "million", "probes")
     each = "Map (s)", "Report (s)", "Error (m)", "GB"
-    row("Readings", "Probes", *each, *(f"0.1.0: {n}" for n in each), "Ratio", "With the report")
+    row("Readings", "Probes", *each, *(f"0.2.0: {n}" for n in each), "Ratio", "With the report")
     if "small" in parts:
         against_the_release((120, 80), (30, 0))
     if "medium" in parts:
-        against_the_release((700, 700), (300, 0))
+        against_the_release((390, 390), (100, 0))
     for count in (300, 0) if "million" in parts else ():
-        (size, *rest), memory = in_own_process(job, "emi_plugin", "", (1575, 1575), count)
+        (size, *rest), memory = in_own_process(job, False, (1575, 1575), count)
         row(size, count, *rest, memory)
     if "probes" in parts:
         row("Probes alone", "Map (s)", "Report (s)", "Error", "Stated", "Coverage (%)", "GB")

@@ -1,23 +1,23 @@
 """Real sites: some samples are drawn at random, and the map is scored at all the others.
 
-benchmarks/run real_sites [--draws N] [SITE ...]
+benchmarks/run real_sites [--draws N] [--release] [SITE ...]
 """
 
 import argparse
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
 
 import geopandas
 import numpy as np
-from common import DATA, boxford, read, row
+from common import DATA, boxford, read, release, row, yardstick
 from rivals import ordinary_kriging, ridge_and_kriging
 from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from scipy.spatial import KDTree
 
 import emi_plugin as emi
 from emi_plugin.data.polygon import inside
-from emi_plugin.interpretation.scores import nmad
 
 EM38 = emi.Coil.from_name("HCP1f14600h0")
 
@@ -99,29 +99,52 @@ def leith():
     return at_the_readings(survey, survey.points.fields["depth"], (12, 30))
 
 
-def geilo(outlined):
-    """With its mires' outlines, it is scored at the held-out probes inside them."""
-    probes = table("geilo_probes")
-    own, options = samples(probes, probes.numbers("depth")), {"reach": 150, "cell_size": 2}
-    if not outlined:
-        return Site([], own, (100, 900), options=options)
+def probes_alone(name, counts=(12, 30, 100), **options):
+    probes = table(name)
+    return Site([], samples(probes, probes.numbers("depth")), counts, options=options)
+
+
+def geilo_with_outlines():
+    """It is scored at the held-out probes inside them."""
     mires = geopandas.read_file(DATA / "truth/geilo_mires.geojson")
-    options = {"mask": emi.polygons_from_geodataframe(mires, like="EPSG:25832")}
-    return Site([], own, (100, 900), options=options)
+    mask = emi.polygons_from_geodataframe(mires, like="EPSG:25832")
+    return probes_alone("geilo_probes", (30, 100), mask=mask, cell_size=2)
 
 
-SITES = {
+def middelkerke(name):
+    """The upper of its two depths."""
+    points = table("middelkerke_samples")
+    points = points.take(points.numbers("sample_depth_cm") == 10)
+    survey = emi.Survey.from_points(points)
+    survey = replace(survey, points=replace(survey.points, fields={}))
+    return Site([survey], samples(points, points.numbers(name)), (10,), (0, None))
+
+
+def clay(name, readings="eca", counts=(12, 30)):
+    return replace(with_own_readings(name, readings, "clay_percent", (0, 100)), counts=counts)
+
+
+# The sites that were in view while the model was designed, and those that were not.
+SEEN = {
     "Boxford": lambda: at_the_readings(*boxford()[::2], (8, 12)),
     "Leith": leith,
-    "Cook, depth to clay": lambda: cook("depth_to_clay"),
     "Geilo, 1 m rod": geilo_with_a_short_rod,
-    "Geilo, probes alone": lambda: geilo(False),
-    "Geilo, with outlines": lambda: geilo(True),
-    "Cook, A horizon": lambda: cook("a_horizon", (0, None)),
+    "Geilo": lambda: probes_alone("geilo_probes", (12, 30, 100, 400), reach=400, cell_size=3),
+    "Geilo, with outlines": geilo_with_outlines,
     "Cotton": lambda: with_own_readings("cotton_salinity", EM38.name, "ece_dS_per_m", (0, None)),
-    "SL125": lambda: with_own_readings("sl125_clay", EM38.name, "clay_percent", (0, 100)),
-    "BB250": lambda: with_own_readings("bb250_clay", "eca", "clay_percent", (0, 100)),
+    "SL125": lambda: clay("sl125_clay", EM38.name),
 }
+UNSEEN = {
+    "Cook, depth to clay": lambda: cook("depth_to_clay"),
+    "Long Moss": lambda: probes_alone("longmoss_probes", reach=600, cell_size=8),
+    "Ørskog": lambda: probes_alone("orskog_depths", (30, 100), reach=3000, cell_size=30),
+    "Cook, A horizon": lambda: cook("a_horizon", (0, None)),
+    "BB250": lambda: clay("bb250_clay"),
+    "BB30-1": lambda: clay("bb30_1_clay", counts=(12,)),
+    "BB30-2": lambda: clay("bb30_2_clay", counts=(12,)),
+    "Middelkerke": lambda: middelkerke("bulk_ec"),
+}
+SITES = SEEN | UNSEEN
 
 
 @cache
@@ -142,57 +165,89 @@ def estimate_at(result, xy):
     return [bands[own][mapped][nearest] for own in names]
 
 
-def trial(task):
-    name, count, seed = task
-    site = load(name)
+def split(site, count, seed):
+    """Which samples are fitted, and which are scored."""
     chosen = np.random.default_rng(seed).permutation(len(site.samples)) < count
-    scored = ~chosen
-    if "mask" in site.options:
-        scored &= inside(site.options["mask"], site.samples.xy)
-    train, test = site.samples.take(chosen), site.samples.take(scored)
-    options = site.options | {"minimum_field": "minimum"}
+    mask = site.options.get("mask")
+    return chosen, ~chosen & (inside(mask, site.samples.xy) if mask else True)
+
+
+def mapped(package, site, chosen):
+    train, options = site.samples.take(chosen), site.options | {"minimum_field": "minimum"}
     if site.limits:
-        result = emi.map_property(site.surveys, train, "value", limits=site.limits, **options)
-    else:
-        result = emi.map_thickness(site.surveys, train, probe_field="value", **options)
-    value, low, high = estimate_at(result, test.xy)
-    xy, measured = site.samples.xy, train.fields["value"]
-    if site.surveys:
-        eca = np.hstack([s.eca[KDTree(s.points.xy).query(xy)[1]] for s in site.surveys])
-        rival, deviation = ridge_and_kriging(train.xy, eca[chosen], measured, test.xy, eca[scored])
-    else:
-        rival, deviation = ordinary_kriging(train.xy, measured, test.xy)
-    truth, minimum = test.fields["value"], test.fields["minimum"] > 0
+        return package.map_property(site.surveys, train, "value", limits=site.limits, **options)
+    return package.map_thickness(site.surveys, train, probe_field="value", **options)
+
+
+def scores(site, scored, value, low, high):
+    """The interval score, the mean absolute error, and the coverage in %.
+
+    Where cores stopped short, all is cut off at a depth that nine in ten of those reached, and
+    the few that stopped sooner are not scored.
+    """
+    truth, minimum = site.samples.fields["value"], site.samples.fields["minimum"] > 0
     if site.truth is not None:
-        truth, minimum = site.truth[scored], np.zeros(len(test), bool)
+        truth, minimum = site.truth, np.zeros(len(truth), bool)
+    deepest = np.percentile(truth[minimum], 10) if minimum.any() else np.inf
+    known = (~minimum | (truth >= deepest))[scored]
+    truth, value, low, high = np.minimum([truth[scored], value, low, high], deepest)[:, known]
+    covered = (low - 1e-6 <= truth) & (truth <= high + 1e-6)
+    interval = yardstick().interval_score(truth, low, high)
+    return interval, np.abs(value - truth).mean(), 100 * covered.mean()
 
-    def error(guess):
-        return np.abs(np.where(minimum, np.minimum(guess - truth, 0), guess - truth)).mean()
 
-    def coverage(low, high):
-        return 100 * np.mean((truth <= high + 1e-6) & (minimum | (truth >= low - 1e-6)))
+def trial(task):
+    """The scores of us, the yardstick, ridge and kriging, and if asked, release 0.2.0."""
+    name, count, seed, with_release = task
+    site = load(name)
+    (chosen, scored), xy = split(site, count, seed), site.samples.xy
+    nearest = [s.eca[KDTree(s.points.xy).query(xy)[1]] for s in site.surveys]
+    eca, measured = np.hstack([xy[:, :0], *nearest]), site.samples.fields["value"][chosen]
+    if site.surveys:
+        rival, spread = ridge_and_kriging(
+            xy[chosen], eca[chosen], measured, xy[scored], eca[scored]
+        )
+    else:
+        rival, spread = ordinary_kriging(xy[chosen], measured, xy[scored])
+    estimates = [
+        estimate_at(mapped(emi, site, chosen), xy[scored]),
+        yardstick().predict(xy[chosen], measured, eca[chosen], xy[scored], eca[scored]),
+        (rival, rival - 1.645 * spread, rival + 1.645 * spread),
+    ]
+    if with_release:
+        estimates.append(estimate_at(mapped(release("0.2.0"), site, chosen), xy[scored]))
+    return [scores(site, scored, *own) for own in estimates]
 
-    theirs = coverage(rival - 1.645 * deviation, rival + 1.645 * deviation)
-    scores = nmad(truth, value), coverage(low, high), theirs, np.mean(high - low)
-    return error(value), error(rival), result.expected_error, *scores
+
+def kind_of(site):
+    return (
+        "Other properties" if site.limits else "With a survey" if site.surveys else "Probes alone"
+    )
 
 
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("sites", nargs="*", default=SITES)
     parser.add_argument("--draws", type=int, default=30)
-    options = parser.parse_args()
-    errors = "Error", "Rival's", "Ratio", "Stated", "Median NMAD"
-    row("Site", "Samples", *errors, "Coverage (%)", "Rival's (%)", "Width")
+    parser.add_argument("--release", action="store_true", help="also give our error over 0.2.0's")
+    options, groups = parser.parse_args(), defaultdict(list)
+    release("0.2.0")
+    ratios = "Score over the yardstick's", "Error over its", "Over ridge and kriging's"
+    row("Site", "Samples", "Error", *ratios, "Coverage (%)", "The yardstick's", "Ridge's", "0.2.0")
     with ProcessPoolExecutor() as pool:
         for name in options.sites:
             for count in load(name).counts:
                 # Large draws differ little, and take long.
-                draws = options.draws if count < 100 else max(options.draws // 4, 2)
-                trials = np.array(list(pool.map(trial, [(name, count, n) for n in range(draws)])))
-                ours, theirs, stated, _, *rest = trials.mean(axis=0).tolist()
-                middle = float(np.median(trials[:, 3]))
-                row(name, count, ours, theirs, ours / theirs, stated, middle, *rest)
+                draws = max(options.draws * 30 // max(count, 30), 2)
+                tasks = [(name, count, seed, options.release) for seed in range(draws)]
+                score, error, coverage = np.mean(list(pool.map(trial, tasks)), axis=0).T
+                found = [score[0] / score[1], *error[0] / error[1:3], *coverage[:3]]
+                row(name, count, error[0], *found, *error[0] / error[3:])
+                if load(name).truth is None:
+                    for part in ("all", "seen" if name in SEEN else "unseen"):
+                        groups[kind_of(load(name)), part].append(found)
+    for group, own in sorted(groups.items()):
+        row(*group, "", *np.exp(np.log(own).mean(axis=0))[:3], *np.mean(own, axis=0)[3:])
 
 
 if __name__ == "__main__":

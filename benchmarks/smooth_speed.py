@@ -1,12 +1,10 @@
 """Smooth inversion of real surveys, against release 0.1.0 and against EMagPy from PyPI."""
 
-import importlib
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from common import ONE_THREAD, emagpy, read, release_folder, row, timed
+from common import ONE_THREAD, emagpy, read, release, row, timed
 
 import emi_plugin as emi
 from emi_plugin.inversion.smooth import DEPTHS
@@ -42,10 +40,8 @@ def against_the_release(released, name, survey):
 survey, site = read("hollin-hill/dfm-expl.csv"), SyntheticSite()
 wetland = emi.colocate([site.survey("HCP"), site.survey("VCP")], grid_spacing=1.5)
 row("Survey", "Soundings", "µs each", "Ratio", "Forward models", "Objective, worst excess (%)")
-with release_folder() as folder:
-    sys.path.append(folder)
-    for case in (("Hollin Hill", survey), ("Synthetic wetland", wetland)):
-        against_the_release(importlib.import_module("released"), *case)
+for case in (("Hollin Hill", survey), ("Synthetic wetland", wetland)):
+    against_the_release(release("0.1.0"), *case)
 
 ours, one = timed(lambda: emi.invert_smooth(survey, executor=ONE_THREAD), 7)
 _, two = timed(lambda: emi.invert_smooth(survey, executor=ThreadPoolExecutor(2)), 7)

@@ -38,9 +38,9 @@ from .inversion.model_grid import ModelGrid
 from .inversion.sharp import invert_sharp
 from .inversion.smooth import invert_smooth
 from .inversion.timelapse import invert_timelapse
-from .mapping.planning import plan_probes
-from .mapping.property_map import map_property
-from .mapping.thickness_map import map_thickness
+from .mapping.planning.plans import plan_probes
+from .mapping.property import map_property
+from .mapping.thickness import map_thickness
 from .permafrost.calibration import calibrate_thermal
 from .permafrost.electrodes import ElectrodeLine
 from .permafrost.experiment import Experiment

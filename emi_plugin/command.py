@@ -18,9 +18,9 @@ from .formats.instruments.cmd import CALIBRATIONS
 from .formats.probes import read_points
 from .formats.read import read_survey
 from .mapping.bundle import Bundle
-from .mapping.methods import METHODS
-from .mapping.sample_audit import UNITS
-from .mapping.thickness_map import ThicknessMap, map_thickness
+from .mapping.inputs.screening import UNITS
+from .mapping.thickness import ThicknessMap, map_thickness
+from .mapping.validation.methods import METHODS
 from .report.map_report import property_report, thickness_report
 from .support.errors import InputError
 from .support.files import Staging, csv_text
@@ -77,6 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--zone-field", help="names the zones")
     add("--dem", type=Path, help="an elevation raster, for the boundary's elevation")
     add("--terrain", action="store_true", help="predict from it, its slope and relative height")
+    add("--calibrated", action="store_true", help="narrows the conductivities' intervals")
     add = parser.add_argument_group("carbon").add_argument
     add("--bulk-density", type=_number_or_field, help="dry, in g/cm³; or a field of --cores")
     add("--carbon-fraction", type=_number_or_field, help="0 to 1; or a field of --cores")
@@ -150,7 +151,7 @@ def _map(options: argparse.Namespace) -> Bundle:
     if options.property and probes is not None:
         common |= {"limits": (options.lower, options.upper), "unit": options.unit}
         return Bundle.of_fields(surveys, probes, options.property, unwatched, **common)
-    own = ("probe_field", "probe_unit", "terrain", "bulk_density", "carbon_fraction")
+    own = ("probe_field", "probe_unit", "terrain", "calibrated", "bulk_density", "carbon_fraction")
     common |= {
         name: getattr(options, name) for name in (*own, "bulk_density_sd", "carbon_fraction_sd")
     }

@@ -1,6 +1,7 @@
 """Where a track crosses itself, and what the disagreement there says about the errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,21 @@ class CrossoverErrors:
 
 def find_crossings(track: Track, least_angle: float = 45.0, apart: float = 2.0) -> Crossings:
     """Crossings of at least `least_angle` degrees, no two within `apart` m on both passes."""
-    stations = track.stations()
+    return _crossings(_Path(track.xy.tobytes() + track.joined.tobytes(), track), least_angle, apart)
+
+
+@dataclass(frozen=True)
+class _Path:
+    """A track, known by the ground that it covers."""
+
+    key: bytes
+    track: Track = field(compare=False)
+
+
+# The lag, the drift and the errors of one pass all ask for the same crossings.
+@lru_cache(maxsize=1)
+def _crossings(path: _Path, least_angle: float, apart: float) -> Crossings:
+    stations = path.track.stations()
     whole = np.flatnonzero(np.diff(stations.distance) < 1.5 * stations.spacing)
     start, along = stations.xy[whole], stations.xy[whole + 1] - stations.xy[whole]
     tree = KDTree(start + along / 2, balanced_tree=False)

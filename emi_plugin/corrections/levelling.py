@@ -271,7 +271,8 @@ def _step_finding(survey: Survey, shift: Floats, overlap: Floats) -> Finding:
     steps = [f"{-s:+.2f} mS/m in {c.name}" for c, s in zip(survey.coils, shift, strict=True) if s]
     text = (
         f"{survey.name} has a step in level against the file that it overlaps: {listed(steps)}. "
-        "It was levelled to match. Put first the file whose zero you trust most."
+        "It was levelled to match. To choose whose zero is kept, put that file first in 'Level "
+        "surveys'."
     )
     return Finding("step between files", WARNING, text, overlap[evenly_chosen(len(overlap), 30)])
 

@@ -22,12 +22,12 @@ _SPIKE_SHARE, _SPIKE_ABOVE_NOISE = 0.05, 6.0
 
 
 def prepare(survey: Survey, progress: Progress) -> Survey:
-    """Spikes, time lag, drift and errors of one pass. No reading is removed."""
-    note(f"{survey.name}: {counted(len(survey), 'reading')}.")
+    """Time lag, drift and errors of one pass that is rid of spikes. No reading is removed."""
+    note(f"{survey.name}: its time lag, drift and errors.")
     stage = stages(progress, lag=4, crossings=1, drift=4, errors=1)
     track = Track.of(survey)
     if track.timed:
-        survey = _without_lag(without_spikes(survey), stage["lag"])
+        survey = _without_lag(survey, stage["lag"])
     else:
         note("It has no times, so spikes, lag and drift were not looked for.")
     stage["crossings"](0)
@@ -46,6 +46,7 @@ def prepare(survey: Survey, progress: Progress) -> Survey:
 
 def without_spikes(survey: Survey) -> Survey:
     """Only a pass with times has neighbours that are sure to be so."""
+    note(f"{survey.name}: {counted(len(survey), 'reading')}.")
     track = Track.of(survey)
     if not track.timed:
         return survey

@@ -12,7 +12,7 @@ from ..spatial.outlines import Outlines
 from ..support.arrays import Column
 from ..support.errors import InputError
 from ..support.progress import Progress, step
-from .property_map import map_property
+from .property import map_property
 from .results import PropertyMap
 
 _ESTIMATE = ("value", "value_lo", "value_hi", "extrapolated")

@@ -16,11 +16,11 @@ from ..support.arrays import Booleans, Column, Floats
 from ..support.errors import InputError
 from ..support.findings import Finding
 from ..support.log import Message, counted, warn
-from .prediction import Prediction, estimate_fields
-from .readings import Readings
-from .samples import Quantity, Samples
-from .scene import Scene
-from .validation import Validation
+from .inputs.readings import Readings
+from .inputs.samples import Quantity, Samples
+from .inputs.targets import Targets
+from .model.surface import Prediction, estimate_fields
+from .validation.scores import Validation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,9 +111,9 @@ def class_name(lower: float, upper: float, quantity: Quantity) -> str:
 
 
 def common_rasters(
-    scene: Scene, name: str, prediction: Prediction, beyond: Booleans, levels: Sequence[float]
+    targets: Targets, name: str, prediction: Prediction, beyond: Booleans, levels: Sequence[float]
 ) -> dict[str, Grid]:
-    value, low, high, _, chance = prediction.take(scene.at_cells)
+    value, low, high, _, chance = prediction.take(targets.at_cells)
     bands: dict[str, dict[str, Column]] = {
         name: {name: value},
         "interval": {f"{name}_lo": low, f"{name}_hi": high, "interval_width": high - low},
@@ -122,22 +122,24 @@ def common_rasters(
     if levels:
         bands["probability"] = {f"over_{x:g}": own for x, own in zip(levels, chance.T, strict=True)}
         bands["class"] = {"class": 1 + np.searchsorted(levels, value, side="right")}
-    return {title: scene.raster(own) for title, own in bands.items()}
+    return {title: targets.raster(own) for title, own in bands.items()}
 
 
 def common_fields(
-    scene: Scene, name: str, prediction: Prediction, beyond: Booleans
+    targets: Targets, name: str, prediction: Prediction, beyond: Booleans
 ) -> dict[str, Column]:
-    return estimate_fields(name, prediction.take(scene.at_points).estimate, beyond[scene.at_points])
+    return estimate_fields(
+        name, prediction.take(targets.at_points).estimate, beyond[targets.at_points]
+    )
 
 
-def filled_survey(readings: Readings, scene: Scene) -> Survey | None:
+def filled_survey(readings: Readings, targets: Targets) -> Survey | None:
     """Every reading with the channels that it lacks, from the passes nearby."""
-    survey, coils = readings.survey, scene.site.layout.coils
+    survey, coils = readings.survey, targets.site.layout.coils
     if survey is None or np.isfinite(survey.eca).all():
         return survey
     eca, inphase, error = survey.eca.copy(), survey.inphase.copy(), survey.error.copy()
-    xy, radius = survey.points.xy, max(5.0, scene.site.layout.gap)
+    xy, radius = survey.points.xy, max(5.0, targets.site.layout.gap)
     for known, columns in shared_gaps(survey.eca):
         tree = KDTree(xy[known], balanced_tree=False)
         distance, nearest = tree.query(xy[~known], distance_upper_bound=radius)
@@ -147,7 +149,9 @@ def filled_survey(readings: Readings, scene: Scene) -> Survey | None:
             for own in (eca, inphase, error):
                 own[rows, column] = own[nearest, column]
             if (coil := survey.coils[column]) in coils:
-                eca[rows, column] = scene.places.readings[scene.at_points][rows, coils.index(coil)]
+                eca[rows, column] = targets.places.readings[
+                    targets.at_points[rows], coils.index(coil)
+                ]
     if partial := np.isnan(eca).any(axis=1).sum():
         where = counted(partial, "reading")
         warn(f"Some channels are missing at {where}, with none to use within {radius:.3g} m.")

@@ -1,142 +1,238 @@
-"""Thickness at every place, with probes or without; and how it was found."""
+"""The main job: from passes and probes to rasters, volumes and everything the report tells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from ..data.points import Points
+from ..data.polygon import Polygon
 from ..data.survey import Survey
-from ..support.arrays import Booleans, Floats, Integers
-from ..support.errors import InputError
-from ..support.findings import Finding
-from ..support.log import note
-from ..support.progress import Progress, stages
-from .evidence import Evidence, Scaling
-from .fitting import FEWEST_SAMPLES, Fit, fit_and_predict
-from .methods import Training
-from .prediction import Estimate, Prediction, Surface, estimate_fields, predict_all
-from .readings import Readings
-from .samples import Samples
-from .scene import Scene
-from .unprobed import UnprobedSurface
-from .validation import Validation
+from ..interpretation.regression import LearningCurve, learning_curve
+from ..support.arrays import Column
+from ..support.errors import InputError, require_choice
+from ..support.findings import WARNING, Finding, announce
+from ..support.log import Message, listening
+from ..support.progress import Progress, stages, unwatched
+from .audit.outlines import outline_findings
+from .fitting import Fit, error_without_readings
+from .inputs.covariates import Sampler
+from .inputs.readings import Readings, prepare_readings
+from .inputs.samples import THICKNESS, Samples, by_place
+from .inputs.screening import near_the_site, screen_probes, shortage
+from .inputs.targets import Region, locate_targets
+from .results import PropertyMap, filled_survey, in_order
+from .thickness_estimate import UNPROBED, Thickness, at_readings, estimate_thickness
+from .thickness_layers import thickness_layers, with_elevation
+from .totals.carbon import carbon_density
+from .totals.tables import checked_levels, class_table, mean_table, volume_table
+from .totals.zones import totals, zones_of
+from .validation.methods import METHODS
 
-UNPROBED = "unprobed"
+# The peat schemes' usual thresholds, in m.
+CLASSES = (0.3, 0.5, 1.0, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Thickness:
-    """Thickness at each reading of a survey or, without a survey, at each probe.
+class ThicknessMap(PropertyMap):
+    """Everything that `map_thickness` finds: all that a `PropertyMap` has, and these.
+
+    Its `rasters` are `thickness`, `interval`, `extrapolation`, `probability` and `class`; with a
+    survey also `conductivity` and `conductivity_interval`, and with a DEM `elevation`.
 
     Attributes
     ----------
-    survey
-        The readings, with each one's missing channels filled in from the other passes.
-    evidence
-        The same, as the method used them.
-    estimate
-        `value`, `low` and `high` in m.
-    extrapolated
-        Where the readings are unlike those at any probe that reached the base; without probes,
-        where they fit poorly.
-    method
-        The name of the one used; `unprobed` without probes.
-    conductivity
-        Of the two layers over the whole site, in mS/m.
-    doubt
-        A warning if the readings carry no signal, or resolve no boundary; else empty.
-    errors
-        Takes rows, and gives (draws, rows) of possible errors, with their spatial correlation.
-    training, validation
-        The probes that were used, and each method's results on those left out; or None.
+    volumes
+        Columns: `zone`, `area_m2`, `volume_m3` and `carbon_t`, the last two with `_lo` and `_hi`.
+    thickness
+        The estimate at each reading, and how it was made.
+    curve
+        The error of plain regression against the number of probes; or None.
+    carbon_is_uncertain
+        Whether the carbon's interval includes doubt about bulk density and carbon fraction.
+    calibrated
+        Whether the conductivities' intervals take the readings as calibrated.
     """
 
-    survey: Survey
-    evidence: Evidence
-    estimate: Estimate
-    extrapolated: Booleans
-    method: str
-    conductivity: Floats
-    doubt: str
-    errors: Callable[[Integers], Floats]
-    training: Training | None = None
-    validation: Validation | None = None
-
-    def to_points(self) -> Points:
-        fields = estimate_fields("thickness", self.estimate, self.extrapolated)
-        return self.survey.to_points().adding(fields)
+    volumes: dict[str, Column]
+    thickness: Thickness
+    curve: LearningCurve | None
+    carbon_is_uncertain: bool = False
+    calibrated: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Estimated:
-    """At the scene's places, with probes or without. `conductivity` is the site's, in mS/m."""
+def map_thickness(
+    surveys: Survey | Sequence[Survey],
+    probes: Points | None = None,
+    *,
+    probe_field: str | None = None,
+    minimum_field: str | None = None,
+    probe_unit: str = "auto",
+    method: str = "auto",
+    correct: bool = True,
+    keep_clear: Sequence[Polygon] = (),
+    clearance: float = 5.0,
+    cell_size: float | None = None,
+    reach: float | None = None,
+    mask: Sequence[Polygon] = (),
+    fill_mask: bool = False,
+    zones: Sequence[Polygon] = (),
+    classes: Sequence[float] = CLASSES,
+    covariates: Mapping[str, Sampler] | None = None,
+    elevation: Sampler | None = None,
+    terrain: bool = False,
+    bulk_density: float | str | None = None,
+    carbon_fraction: float | str | None = None,
+    bulk_density_sd: float | None = None,
+    carbon_fraction_sd: float | None = None,
+    cores: Points | None = None,
+    calibrated: bool = False,
+    progress: Progress = unwatched,
+) -> ThicknessMap:
+    """Map the thickness of the top layer from passes, probes, or both.
 
-    fit: Fit | None
-    surface: Surface
-    prediction: Prediction
-    beyond: Booleans
-    conductivity: Floats
-    expected_error: float
-    findings: list[Finding]
+    It corrects the passes, audits the inputs, fits one statistical model, validates it, predicts at
+    every cell, and sums up. Read the result's `findings` before its figures.
+
+    Parameters
+    ----------
+    surveys
+        The passes, in one CRS; or none, to map from probes alone.
+    probes
+        Points where the thickness was measured. Zero means that there is no such layer.
+    probe_field
+        Holds it; by default a field named like `thickness` or `depth`.
+    minimum_field
+        Marks the probes that did not reach the base.
+    probe_unit
+        `m` or `cm`. `auto` takes m, unless that is impossibly deep, and then warns.
+    method
+        `auto`, the combined model; one of the methods that the report compares; or `forest`, which
+        needs scikit-learn.
+    correct
+        Whether to correct spikes, time lag, drift, stripes and steps between files, and to leave
+        out metal; each only where the data clearly show it.
+    keep_clear, clearance
+        Readings within `clearance` m of these shapes, or inside them, are left out. A ring that is
+        not closed is a line, such as a fence.
+    cell_size, reach, mask
+        As in `grid_points`: two lengths in m, and polygons.
+    fill_mask
+        Whether to map the whole mask, also where it has no readings. Without a survey it always is.
+    zones
+        Polygons that each get their own areas and volume.
+    classes
+        Rising thresholds between the classes of thickness, in m.
+    covariates
+        Further predictors by name. Each takes (points, 2) positions and gives its values there, as
+        a `raster_sampler` does.
+    elevation
+        Such a function for the ground's elevation in m, which gives the boundary's.
+    terrain
+        Whether that elevation, its slope and its relative height are predictors too.
+    bulk_density, carbon_fraction
+        For the carbon stock: dry, in g/cm³; and a share of the dry mass, up to 1. Each is a number,
+        or a field of `cores`.
+    bulk_density_sd, carbon_fraction_sd
+        The standard errors of their means over the site, in the same units.
+    cores
+        Samples with those fields. The standard error of their mean enters the interval.
+    calibrated
+        Whether the readings have been calibrated, as against ERT. The conductivities' intervals
+        then allow 2% for the coils' gains, and otherwise 10%. The thickness is the same.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    ThicknessMap
+        The rasters, the layer, the volumes and classes, the validation and the findings.
+
+    Examples
+    --------
+    >>> result = emi.map_thickness([hi, lo], probes, classes=[1])
+    >>> print(f"{result.means['mean'][0]:.1f} m on average", result.expected_error < 0.1)
+    0.9 m on average True
+    >>> [finding.text for finding in result.findings if finding.is_warning]
+    []
+    """
+    require_choice("The method", method, ("auto", *METHODS))
+    levels = checked_levels(classes, THICKNESS)
+    carbon = carbon_density(
+        (bulk_density, carbon_fraction), (bulk_density_sd, carbon_fraction_sd), cores
+    )
+    region = Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain)
+    stage = stages(progress, correct=2, targets=4, estimate=8, layers=4, totals=1, curve=1)
+
+    readings = prepare_readings(
+        surveys, stage["correct"], correct=correct, keep_clear=keep_clear, clearance=clearance
+    )
+    messages: list[Message] = []
+    with listening(messages.append):
+        samples, screened = _screen(
+            readings, probes, probe_field, minimum_field, probe_unit, region
+        )
+        targets, covered = locate_targets(readings, samples, region, stage["targets"])
+        found = estimate_thickness(targets, readings, samples, method, levels, stage["estimate"])
+        survey = filled_survey(readings, targets)
+        points, rasters = thickness_layers(
+            targets, readings, survey, found, levels, calibrated, stage["layers"]
+        )
+        if elevation is not None:
+            points, rasters["elevation"] = with_elevation(targets, points, found, elevation)
+        parts, model = zones_of(targets, mask, zones), found.fit.model if found.fit else None
+        sums = totals(
+            targets, found.surface, found.prediction, levels, parts, model, stage["totals"]
+        )
+        outlined = outline_findings(targets, mask, zones, parts)
+        findings = in_order([*screened, *readings.findings, *covered, *found.findings, *outlined])
+        announce(findings)
+    fit = found.fit
+    return ThicknessMap(
+        volume_table(sums, carbon.density if carbon else None),
+        at_readings(targets, survey, found),
+        _curve(fit, stage["curve"]) if fit else None,
+        bool(carbon and carbon.uncertain),
+        calibrated,
+        quantity=THICKNESS,
+        points=points,
+        rasters=rasters,
+        classes=class_table(sums, levels, THICKNESS),
+        means=mean_table(sums, THICKNESS),
+        expected_error=found.expected_error,
+        findings=findings,
+        method=fit.method if fit else UNPROBED,
+        samples=samples,
+        validation=fit.validation if fit else None,
+        survey=survey,
+        corrections=readings.corrections,
+        messages=messages,
+        _compare=partial(error_without_readings, targets.site, fit),
+    )
 
 
-def estimate_thickness(
-    scene: Scene,
+def _screen(
     readings: Readings,
-    samples: Samples | None,
-    method: str,
-    levels: Sequence[float],
-    progress: Progress,
-) -> Estimated:
-    cells = scene.at_cells
-    if samples is not None:
-        fit = fit_and_predict(scene, samples, method, levels, progress)
-        guide, sizes = fit.model.guide, np.abs(scene.site.sample.readings)
-        uniform = np.full(2, sizes.mean() + 0.1 if sizes.size else np.nan)
-        conductivity = guide.conductivity if guide else uniform
-        return Estimated(
-            fit,
-            fit.surface,
-            fit.prediction,
-            fit.beyond,
-            conductivity,
-            fit.expected_error,
-            fit.findings,
-        )
-    if method != "auto":
-        raise InputError(
-            f"The method '{method}' needs {FEWEST_SAMPLES} probes or more. Choose auto."
-        )
-    note("Used: two layers with slowly varying conductivities, as there are no probes to fit.")
-    stage = stages(progress, fit=2, predict=1)
-    surface = UnprobedSurface(scene, readings, stage["fit"])
-    prediction = predict_all(surface, len(scene.places), levels, stage["predict"])
-    error = float(prediction.error[cells].mean(dtype=float))
-    return Estimated(
-        None, surface, prediction, surface.poor, surface.conductivity, error, surface.findings
-    )
+    probes: Points | None,
+    field: str | None,
+    minimum_field: str | None,
+    unit: str,
+    region: Region,
+) -> tuple[Samples | None, list[Finding]]:
+    if probes is None:
+        return None, []
+    samples, findings = screen_probes(probes, field, minimum_field, unit, readings.spacing)
+    samples, remote = near_the_site(samples, readings.survey, region.filled)
+    if not (text := shortage(samples)):
+        return samples, findings + remote
+    if readings.survey is None:
+        raise InputError(f"{text} Add more, or a survey.")
+    too_few = Finding("few probes", WARNING, f"{text} The probes are not used; add more.")
+    return None, [*findings, *remote, too_few]
 
 
-def at_readings(scene: Scene, survey: Survey | None, found: Estimated) -> Thickness:
-    fit, rows, surface = found.fit, scene.at_points, found.surface
-    survey = survey or Survey.from_arrays(scene.points, (), np.empty((len(scene.points), 0)))
-    estimate = Estimate(*(array.astype(float) for array in found.prediction.take(rows).estimate))
-
-    def errors(rows: Integers) -> Floats:
-        chosen = np.arange(len(survey))[rows]
-        return surface.simulate(len(scene.cells) + chosen).T - estimate.value[chosen]
-
-    doubts = [one.text for one in found.findings if one.kind in ("no signal", "unresolved")]
-    return Thickness(
-        survey,
-        Evidence(survey, Scaling.of(survey.eca)),
-        estimate,
-        found.beyond[rows],
-        fit.method if fit else UNPROBED,
-        found.conductivity,
-        " ".join(doubts),
-        errors,
-        fit.training if fit else None,
-        fit.validation if fit else None,
-    )
+def _curve(fit: Fit, progress: Progress) -> LearningCurve | None:
+    order = by_place(fit.samples)
+    soundings, rows, measured, _ = fit.training.take(order[~fit.samples.minimum[order]])
+    if not soundings.survey.coils:
+        return None
+    return learning_curve(soundings.eca[rows], measured, None, 500, progress)

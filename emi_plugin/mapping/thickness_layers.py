@@ -3,58 +3,99 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..data.grid import Grid
 from ..data.points import Points
 from ..data.survey import Survey
+from ..inversion.observations import Observations
+from ..physics.forward import BLOCK_SIZE
+from ..support.arrays import Column, Floats, Integers
+from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError
 from ..support.log import counted, warn
 from ..support.progress import Progress, stages
-from .covariates import Sampler
-from .layer_conductivity import layer_conductivities
-from .readings import Readings
+from .inputs.covariates import Sampler
+from .inputs.places import UNSURVEYED
+from .inputs.readings import Readings
+from .inputs.targets import Targets
+from .model.conductivity import layer_conductivities
 from .results import common_fields, common_rasters
-from .scene import Scene
-from .thickness import Estimated
+from .thickness_estimate import Estimated
 
 
 def thickness_layers(
-    scene: Scene,
+    targets: Targets,
     readings: Readings,
     survey: Survey | None,
     found: Estimated,
     levels: Sequence[float],
+    calibrated: bool,
     progress: Progress,
 ) -> tuple[Points, dict[str, Grid]]:
     """The layer and the rasters; with a survey, the conductivities are in both."""
-    rasters = common_rasters(scene, "thickness", found.prediction, found.beyond, levels)
-    fields = common_fields(scene, "thickness", found.prediction, found.beyond)
+    rasters = common_rasters(targets, "thickness", found.prediction, found.beyond, levels)
+    fields = common_fields(targets, "thickness", found.prediction, found.beyond)
     if survey is None:
-        return scene.points.adding(fields), rasters
-    stage, used = stages(progress, solve=3, grid=1), readings.left_out == ""
-    model = layer_conductivities(survey, fields["thickness"], found.conductivity, stage["solve"])
+        return targets.points.adding(fields), rasters
+    stage, used = stages(progress, layers=3, misfit=1), readings.left_out == ""
+    layers = layer_conductivities(
+        targets.site,
+        targets.places,
+        found.prediction.estimate,
+        found.conductivity,
+        found.fit.model.calibration if found.fit else None,
+        calibrated,
+        stage["layers"],
+    )
+    at_readings = layers.value[targets.at_points].astype(float)
+    model = _model_fields(survey, at_readings, fields["thickness"], stage["misfit"])
     model["flag"][~used] = readings.left_out[~used]
     for name in ("ec_1", "ec_2"):
         model[name][~used] = np.nan
-    used &= np.isfinite(model["ec_1"])
-    # Conductivities vary slowly, so on a large site they are gridded from wider patches.
-    patch = max(scene.site.layout.gap / 2, np.sqrt(scene.site.area / 100_000))
-    values = np.column_stack([model["ec_1"], model["ec_2"]])[used]
-    gridded = scene.footprint.interpolate(
-        survey.points.xy[used], values, scene.cells, stage["grid"], patch=patch
-    )
-    rasters["conductivity"] = scene.raster({"ec_1": gridded[:, 0], "ec_2": gridded[:, 1]})
+    unread = _unread(targets, survey.points.xy[used])
+    value, low, high = (own[targets.at_cells] for own in layers)
+    value[unread] = low[unread] = high[unread] = np.nan
+    rasters["conductivity"] = targets.raster({"ec_1": value[:, 0], "ec_2": value[:, 1]})
+    ends = {"lo": low, "hi": high}
+    bands = {f"ec_{n + 1}_{end}": own[:, n] for n in (0, 1) for end, own in ends.items()}
+    rasters["conductivity_interval"] = targets.raster(bands)
     return survey.to_points().adding(fields).adding(model), rasters
 
 
+def _model_fields(
+    survey: Survey, conductivity: Floats, thickness: Floats, progress: Progress
+) -> dict[str, Column]:
+    """A model layer's fields, with how well the two layers fit each reading."""
+    observations = Observations.of(survey, "quadrature", "errors")
+    channels = observations.channels
+
+    def block(rows: slice) -> Floats:
+        return channels.pick(channels.engine.response(conductivity[rows], thickness[rows, None]))
+
+    blocks = map_blocks(block, slices(len(survey), 4 * BLOCK_SIZE), progress=progress)
+    fit = observations.fit_fields(np.vstack(list(blocks)))
+    conductivity[observations.counts == 0] = np.nan
+    return {"ec_1": conductivity[:, 0], "ec_2": conductivity[:, 1], "depth_1": thickness, **fit}
+
+
+def _unread(targets: Targets, xy: Floats) -> Integers:
+    """The cells too far from all these readings to be given a conductivity."""
+    footprint, places = targets.footprint, targets.places.take(targets.at_cells)
+    reach = max(footprint.reach, footprint.gap) + 2 * footprint.grid.cell_size
+    rows = np.flatnonzero(places.unknown > UNSURVEYED)
+    tree = KDTree(xy if len(rows) else xy[:1], balanced_tree=False)
+    return rows[np.isinf(tree.query(places.xy[rows], distance_upper_bound=reach)[0])]
+
+
 def with_elevation(
-    scene: Scene, points: Points, found: Estimated, elevation: Sampler
+    targets: Targets, points: Points, found: Estimated, elevation: Sampler
 ) -> tuple[Points, Grid]:
-    base = elevation(scene.places.xy) - found.prediction.value
-    missing = np.isnan(base[scene.at_cells])
+    base = elevation(targets.places.xy) - found.prediction.value
+    missing = np.isnan(base[targets.at_cells][targets.shown])
     if missing.all():
         raise InputError("The elevation model does not cover the survey. Check its extent and CRS.")
     if missing.any():
         warn(f"The elevation model has no value at {counted(missing.sum(), 'cell')} of the map.")
-    points = points.adding({"boundary_elevation": base[scene.at_points]})
-    return points, scene.raster({"boundary_elevation": base})
+    points = points.adding({"boundary_elevation": base[targets.at_points]})
+    return points, targets.raster({"boundary_elevation": base})

@@ -1,5 +1,6 @@
 """The figures of a map of thickness or of another property."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,14 +97,19 @@ def class_figure(result: PropertyMap) -> Figure:
 
 def supporting_maps(result: PropertyMap) -> Figure:
     layers = "conductivity" in result.rasters
-    figure, axes = panels(2 + 2 * layers, 2, (5.2, 3.6))
+    figure, axes = panels(2 + 4 * layers, 2, (5.2, 3.6))
     width = _label(result, "Width of the 90% interval")
     _draw_band(axes[0], result.rasters["interval"], "interval_width", width, "Oranges")
     colours = ListedColormap(["#dfe6ea", SECOND])
     bar = _draw_band(axes[1], result.rasters["extrapolation"], "extrapolated", "", colours, (0, 1))
     bar.set_ticks([0.25, 0.75], labels=["Supported", "Extrapolated"], rotation=90, va="center")
-    for own, band, side in zip(axes[2:], ("ec_1", "ec_2"), ("Upper", "Lower"), strict=False):
-        _draw_band(own, result.rasters["conductivity"], band, f"{side} layer (mS/m)", "viridis")
+    for layer, side in enumerate(("Upper", "Lower") * layers):
+        grid, band = result.rasters["conductivity_interval"], f"ec_{layer + 1}"
+        _draw_band(
+            axes[2 + layer], result.rasters["conductivity"], band, f"{side} layer (mS/m)", "viridis"
+        )
+        ratio = replace(grid, bands={band: grid.bands[f"{band}_hi"] / grid.bands[f"{band}_lo"]})
+        _draw_band(axes[4 + layer], ratio, band, f"{side} layer: upper bound over lower", "Oranges")
     return figure
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..data.points import lie_along_x
 from ..data.survey import Survey
-from ..mapping.methods import METHODS
+from ..mapping.model.conductivity import COIL_ERRORS
 from ..mapping.results import PropertyMap, class_name
-from ..mapping.thickness_map import ThicknessMap
-from ..mapping.validation import MATCHED, Validation
+from ..mapping.thickness import ThicknessMap
+from ..mapping.validation.methods import METHODS
+from ..mapping.validation.scores import MATCHED, Validation
 from ..spatial.projection import label
 from ..support.arrays import finite_median, ratio
 from .interpretation_figures import fit_figure
@@ -187,11 +188,35 @@ def _trust(page: Page, result: PropertyMap) -> None:
         )
     else:
         _validation(page, result, result.validation)
-    if "conductivity" in result.rasters:
-        page.paragraph(
-            "The conductivities below are those of two layers with the mapped thickness."
-        )
+    if isinstance(result, ThicknessMap) and "conductivity" in result.rasters:
+        _conductivities(page, result)
     page.figure(supporting_maps(result), "Maps of interval width, extrapolation and conductivity")
+
+
+def _conductivities(page: Page, result: ThicknessMap) -> None:
+    gain, offset = COIL_ERRORS[result.calibrated]
+    allowance = f"{gain:.0%} in the coils' gains and {offset:g} mS/m in their zeros"
+    assumed = (
+        f"The readings were said to be calibrated, so the intervals allow only {allowance}."
+        if result.calibrated
+        else f"The readings were not said to be calibrated, so the intervals allow {allowance}. "
+        "Probes fix the thickness, but cannot fix a gain that all coils share."
+    )
+    page.paragraph(
+        f"The conductivities are those of two layers with the mapped thickness. {assumed}"
+    )
+    bands = {
+        **result.rasters["conductivity"].bands,
+        **result.rasters["conductivity_interval"].bands,
+    }
+    medians = {name: [finite_median(values)] for name, values in bands.items()}
+    page.table(
+        ("Layer", "Median conductivity (mS/m)", "Usual 90% interval"),
+        [
+            (side, _rounded(medians[name][0]), _span(medians, name, 0))
+            for side, name in (("Upper", "ec_1"), ("Lower", "ec_2"))
+        ],
+    )
 
 
 def _validation(page: Page, result: PropertyMap, validation: Validation) -> None:

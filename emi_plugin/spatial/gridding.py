@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, maximum_filter
 from scipy.spatial import KDTree
 
 from ..data.grid import Grid
 from ..data.models import LayeredModels, main_fields, require_one_date
 from ..data.points import Points
 from ..data.polygon import Polygon, inside
-from ..support.arrays import Floats, Integers
+from ..support.arrays import Booleans, Floats, Integers
 from ..support.blocks import in_background, map_blocks, slices
 from ..support.errors import InputError, require_choice, require_positive
 from ..support.log import counted, note, warn
@@ -194,13 +194,24 @@ def depth_slices(models: LayeredModels, depths: Sequence[float]) -> Points:
 
 def cells_near(grid: Grid, xy: Floats, reach: float, progress: Progress) -> Integers:
     """The cells, counted row by row, within reach of the points."""
-    tree = KDTree(xy, balanced_tree=False)
+    tree, occupied = KDTree(xy, balanced_tree=False), np.zeros(grid.shape, dtype=bool)
+    columns, rows = ((xy - [grid.west, grid.north]) * [1, -1] // grid.cell_size).astype(int).T
+    occupied[rows, columns] = True
+    # Only the cells between a square inside the circle of reach and one around it need measuring.
+    near = _widened(occupied, int(reach / grid.cell_size / np.sqrt(2) + 0.5) - 1)
+    unsure = np.flatnonzero(_widened(occupied, int(reach / grid.cell_size) + 1) & ~near)
 
-    def block(cells: slice) -> Integers:
-        distance = tree.query(grid.centres(cells), distance_upper_bound=reach)[0]
-        return cells.start + np.flatnonzero(np.isfinite(distance))
+    def block(rows: slice) -> Floats:
+        return tree.query(grid.centres(unsure[rows]), distance_upper_bound=reach)[0]
 
-    return np.concatenate(list(map_blocks(block, slices(grid.size, _BLOCK), progress=progress)))
+    distances = map_blocks(block, slices(len(unsure), _BLOCK), progress=progress)
+    near.flat[unsure] = np.isfinite(np.concatenate([np.empty(0), *distances]))
+    return np.flatnonzero(near)
+
+
+def _widened(area: Booleans, cells: int) -> Booleans:
+    """By so many cells each way; nothing, if that is negative."""
+    return maximum_filter(area, 2 * cells + 1) if cells >= 0 else np.zeros_like(area)
 
 
 def _trimmed(
@@ -210,10 +221,11 @@ def _trimmed(
     area = np.zeros(grid.shape, dtype=bool)
     area.flat[cells] = True
     outside = KDTree(grid.centres(np.flatnonzero(binary_dilation(area) & ~area)))
+    near_the_edge = _widened(~area, int(rim / grid.cell_size) + 1).ravel()
 
     def block(rows: slice) -> Integers:
-        centres = grid.centres(cells[rows])
-        keep = np.isinf(outside.query(centres, distance_upper_bound=rim)[0])
+        centres, keep = grid.centres(cells[rows]), ~near_the_edge[cells[rows]]
+        keep[~keep] = np.isinf(outside.query(centres[~keep], distance_upper_bound=rim)[0])
         if mask:
             keep[keep] = inside(mask, centres[keep])
         return cells[rows][keep]

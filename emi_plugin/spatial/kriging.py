@@ -1,7 +1,8 @@
 """The readings of one pass at any position, and how much of their variance is unknown there.
 
-Simple kriging (Cressie 1993, chapter 3) in overlapping tiles. All channels share one Matérn
-correlation, which is fitted by maximum likelihood to their first principal component.
+Simple kriging (Cressie 1993, chapter 3) in blended tiles, at the nodes of a lattice. All channels
+share one Matérn correlation, which is fitted by maximum likelihood to their first principal
+component.
 """
 
 from dataclasses import dataclass
@@ -10,14 +11,17 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..support.arrays import Floats, Integers, evenly_chosen
 from ..support.blocks import in_background, map_blocks, slices
-from ..support.progress import Progress, heartbeat
-from .neighbours import cell_groups, compact_groups, group_means, line_gap, nearest_group
+from ..support.progress import Progress, heartbeat, stages
+from .lattice import Lattice
+from .neighbours import cell_groups, compact_groups, group_means, line_gap
+from .tiles import Tile, blended_tiles
 
-# Knots in a tile; those around it; and coarser ones, so that the next lines always count.
-_CORE, _NEAR, _COARSE = 56, 120, 24
+# Knots in a tile; with those around it; and coarser ones, so that the next lines always count.
+_CORE, _NEAR, _COARSE = 70, 150, 24
 _PATCH = 90
 # Standard deviations by which a knot may differ from what the others suggest.
 _SURPRISE = 4.0
@@ -27,27 +31,24 @@ _MOST_NOISE, _FINE_SCALE = 0.03, 1.5
 
 def matern(distance: Floats, smoothness: Floats | float) -> Floats:
     """Mixtures of the Matérn correlations of order 1/2 (smoothness 0), 3/2 (1) and 5/2 (2)."""
-    factor = np.minimum(smoothness, 1).astype(distance.dtype)
-    if np.max(smoothness) > 1:
-        factor = factor + distance * (np.maximum(smoothness - 1, 0) / 3).astype(distance.dtype)
-    return (1 + distance * factor) * np.exp(-distance)
+    result = distance * (np.maximum(smoothness - 1, 0) / 3)
+    result += np.minimum(smoothness, 1)
+    result *= distance
+    result += 1
+    result *= np.exp(-distance)
+    return result
 
 
-def distances(one: Floats, other: Floats) -> Floats:
-    """Between all pairs in the last two axes, in the precision of the positions."""
-    east = one[..., :, None, 0] - other[..., None, :, 0]
-    north = one[..., :, None, 1] - other[..., None, :, 1]
-    east *= east
-    east += north * north
-    return np.sqrt(east, out=east)
+def _cholesky(covariance: Floats) -> Floats:
+    factor, failed = lapack.dpotrf(covariance.T, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The covariance is not positive definite.")
+    return factor
 
 
 def whitener(covariance: Floats) -> Floats:
     """The inverse of the lower Cholesky factor."""
-    factor, failed = lapack.dpotrf(covariance, lower=True)
-    if failed:
-        raise np.linalg.LinAlgError("The covariance is not positive definite.")
-    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return lapack.dtrtri(_cholesky(covariance), lower=True, overwrite_c=True)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,26 +74,28 @@ class Correlation:
         return float(np.linalg.det(self.metric) ** -0.5)
 
     def between(self, one: Floats, other: Floats) -> Floats:
-        metric = self.metric.astype(one.dtype)
-        distance = distances(one @ metric, other @ metric)
+        distance = cdist(one @ self.metric, other @ self.metric)
         result = matern(distance, self.smoothness)
         if self.fine > 0:
-            result += float(self.fine) * (np.exp(distance * (-self.scale / _FINE_SCALE)) - result)
+            result += self.fine * (matern(distance * (2 * self.scale / _FINE_SCALE), 1.0) - result)
         return result
 
     def among(self, xy: Floats, counts: Floats) -> Floats:
         """Of knots that each average so many readings."""
-        return self.between(xy, xy) + np.eye(xy.shape[-2]) * (self.noise / counts + 1e-6)[..., None]
+        covariance = self.between(xy, xy)
+        np.einsum("ii->i", covariance)[:] += self.noise / counts + 1e-6
+        return covariance
 
 
 class Kriging:
-    """Readings close together are first averaged into knots."""
+    """Readings are first averaged into knots, in squares of `detail` m."""
 
     def __init__(self, xy: Floats, values: Floats, progress: Progress) -> None:
         self.gap = line_gap(xy)
-        size = max(min(self.gap / 2.5, 2.5), self.gap / 12)
+        size = max(min(self.gap / 2, 2.5), self.gap / 12)
         # A short survey can afford all its detail.
-        groups = cell_groups(xy, min(size, 0.5) if len(xy) < 1000 else size)[1]
+        self.detail = min(size, 0.5) if len(xy) < 1000 else size
+        groups = cell_groups(xy, self.detail)[1]
         knots = group_means(groups, np.hstack([xy, values]))
         self._xy, self._counts = knots[:, :2], np.bincount(groups).astype(float)
         self.mean, self.spread = knots[:, 2:].mean(axis=0), knots[:, 2:].std(axis=0) + 1e-9
@@ -111,10 +114,10 @@ class Kriging:
         )
         return np.union1d(fine, self._coarse[wide])
 
-    def _across_gaps(self, targets: Floats) -> Integers:
-        """Knots on all sides of those targets that lie in a gap, so as not to extrapolate."""
+    def _across_gaps(self, trials: Floats) -> Integers:
+        """Knots on all sides of those places that lie in a gap, so as not to extrapolate."""
         coarse = self._trees[1]
-        distance, nearest = coarse.query(targets, list(range(1, min(_COARSE, coarse.n) + 1)))
+        distance, nearest = coarse.query(trials, list(range(1, min(_COARSE, coarse.n) + 1)))
         return self._coarse[nearest[distance[:, 0] > self.gap].ravel()]
 
     def _fit(self, progress: Progress) -> Correlation:
@@ -137,8 +140,9 @@ class Kriging:
             total = float(np.sum(((settings - start) / doubt) ** 2))
             for rows in patches:
                 xy = self._xy[rows] - self._xy[rows[0]]
-                whiten = whitener(correlation.among(xy, self._counts[rows]))
-                total += np.sum((whiten @ signal[rows]) ** 2) - 2 * np.log(whiten.diagonal()).sum()
+                factor = _cholesky(correlation.among(xy, self._counts[rows]))
+                total += np.sum(lapack.dtrtrs(factor, signal[rows], lower=True)[0] ** 2)
+                total += 2 * np.log(factor.diagonal()).sum()
             return total
 
         simplex = start + np.vstack([np.zeros(5), np.diag([0.7, 0.25, 0.4, 0.8, -2])])
@@ -148,30 +152,26 @@ class Kriging:
 
     def at(self, targets: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """The readings; and the unknown share of their variance: 0 on a line, 1 far from all."""
-        values = np.empty((len(targets), len(self.mean)), dtype=np.float32)
-        unknown = np.empty(len(targets), dtype=np.float32)
+        stage = stages(progress, lattice=1, krige=7, interpolate=2)
+        lattice = in_background(lambda: Lattice(targets, self.detail), heartbeat(progress))
+        nodes = lattice.nodes
+        tiles = in_background(
+            lambda: blended_tiles(self._xy, nodes, _CORE, _NEAR), stage["lattice"]
+        )
 
-        def share_out() -> list[tuple[Integers, Integers]]:
-            cores = compact_groups(self._xy, _CORE if len(self._xy) > _NEAR else _NEAR)
-            return list(zip(cores, nearest_group(self._xy, cores, targets), strict=True))
+        def krige(tile: Tile) -> Floats:
+            centre = tile.trials.mean(axis=0)
+            rows = np.union1d(tile.points, self._across_gaps(tile.trials))
+            own = self._values[rows], self._signal[rows], self._counts[rows]
+            local, there = _Tile(self, self._xy[rows] - centre, *own), nodes[tile.targets] - centre
+            return np.vstack([local.at(there[piece]) for piece in slices(len(there), 500)])
 
-        def fill(tiles: slice) -> None:
-            for core, chosen in tasks[tiles]:
-                centre = self._xy[core].mean(axis=0)
-                rows = np.union1d(core, self._around(centre, _NEAR, _COARSE))
-                rows = np.union1d(
-                    rows, self._across_gaps(targets[chosen[evenly_chosen(len(chosen), 40)]])
-                )
-                own = self._values[rows], self._signal[rows], self._counts[rows]
-                tile = _Tile(self, self._xy[rows] - centre, *own)
-                for piece in slices(len(chosen), 1000):
-                    there = chosen[piece]
-                    standard, unknown[there] = tile.at((targets[there] - centre).astype("f"))
-                    values[there] = standard * self.spread + self.mean
-
-        tasks = [task for task in in_background(share_out, heartbeat(progress)) if len(task[1])]
-        list(map_blocks(fill, slices(len(tasks), 8), progress=progress))
-        return values, unknown.clip(0, 1)
+        found = np.zeros((len(nodes), len(self.mean) + 1))
+        for tile, own in zip(tiles, map_blocks(krige, tiles, progress=stage["krige"]), strict=True):
+            found[tile.targets] += tile.weights[:, None] * own
+        found = lattice.coefficients(found * np.append(self.spread, 1) + np.append(self.mean, 0))
+        values = lattice.everywhere(found, stage["interpolate"])
+        return values[:, :-1], values[:, -1].clip(0, 1)
 
 
 class _Tile:
@@ -182,14 +182,14 @@ class _Tile:
     def __init__(
         self, kriging: Kriging, xy: Floats, values: Floats, signal: Floats, counts: Floats
     ) -> None:
-        self._correlation, self._xy = kriging.correlation, xy.astype("f")
+        self._correlation, self._xy = kriging.correlation, xy
         self._width = float(min(max(0.7 * kriging.gap, 2.0), self._correlation.scale))
         covariance = self._correlation.among(xy, counts)
         whiten = whitener(covariance)
         precision = np.einsum("ij,ij->j", whiten, whiten)
         left_out = (whiten.T @ (whiten @ signal) / precision) ** 2
         excess = (left_out - _SURPRISE**2 / precision).clip(min=0)
-        self._odd, self._excess = self._xy[excess > 0], excess[excess > 0].astype("f")
+        self._odd, self._excess = self._xy[excess > 0], excess[excess > 0]
         if len(self._odd):
             self._rough = self._roughness(self._xy)
             whiten = whitener(covariance + self._local(xy, self._rough))
@@ -197,19 +197,20 @@ class _Tile:
 
     def _roughness(self, xy: Floats) -> Floats:
         """The added field's standard deviation."""
-        nearness = np.exp(-((distances(xy, self._odd) / self._width) ** 2) / 3)
+        nearness = np.exp(-((cdist(xy, self._odd) / self._width) ** 2) / 3)
         return 4 * np.sqrt(nearness @ self._excess)
 
     def _local(self, xy: Floats, rough: Floats) -> Floats:
-        correlation = matern(distances(xy, self._xy.astype(xy.dtype)) / self._width, 2.0)
+        correlation = matern(cdist(xy, self._xy) / self._width, 2.0)
         return correlation * rough[:, None] * self._rough
 
-    def at(self, xy: Floats) -> tuple[Floats, Floats]:
+    def at(self, xy: Floats) -> Floats:
+        """A column for each channel, and one for the variance."""
         covariance = self._correlation.between(xy, self._xy)
         variance: Floats = np.ones(len(xy))
         if len(self._odd):
             rough = self._roughness(xy)
             covariance += self._local(xy, rough)
             variance = 1 + rough**2
-        told = covariance @ self._whiten.T
-        return told @ self._known, variance - np.einsum("tk,tk->t", told, told)
+        told = covariance.astype(np.float32) @ self._whiten.T
+        return np.c_[told @ self._known, variance - np.einsum("tk,tk->t", told, told)]

@@ -97,23 +97,25 @@ def compact_groups(xy: Floats, most: int) -> list[Integers]:
         if count <= 1:
             groups.append(rows)
             continue
-        along = xy[rows, np.argmax(np.ptp(xy[rows], axis=0))]
-        cut = len(rows) * (count // 2) // count
-        order = rows[np.argpartition(along, cut)]
-        waiting += [(order[:cut], count // 2), (order[cut:], count - count // 2)]
+        _, low, high = halves(xy, rows, count)
+        waiting += [(low, count // 2), (high, count - count // 2)]
     return groups
+
+
+def halves(xy: Floats, rows: Integers, count: int) -> tuple[int, Integers, Integers]:
+    """The longer axis of these points; and in order along it, those of half of `count` groups,
+    and the rest.
+    """
+    axis = int(np.argmax(np.ptp(xy[rows], axis=0)))
+    order = rows[np.lexsort((xy[rows, 1 - axis], xy[rows, axis]))]
+    cut = len(rows) * (count // 2) // count
+    return axis, order[:cut], order[cut:]
 
 
 def members(labels: Integers, count: int) -> list[Integers]:
     """The rows that have each label from 0 to `count` - 1."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
-
-
-def nearest_group(xy: Floats, groups: list[Integers], targets: Floats) -> list[Integers]:
-    """For each group of points, the targets that lie nearest to its middle."""
-    middles = KDTree([xy[rows].mean(axis=0) for rows in groups])
-    return members(middles.query(targets)[1], len(groups))
 
 
 def clusters(xy: Floats, link: float) -> list[Integers]:

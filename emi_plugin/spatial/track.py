@@ -93,7 +93,8 @@ class Track:
         """Columns in track order, interpolated at fractional places."""
         before = np.floor(place).astype(int).clip(0, max(len(self) - 2, 0))
         share = (place - before)[:, None]
-        return values[before] * (1 - share) + values[np.minimum(before + 1, len(self) - 1)] * share
+        after = values.take(np.minimum(before + 1, len(self) - 1), axis=0)
+        return values.take(before, axis=0) * (1 - share) + after * share
 
     def within_stretch(self, measure: Floats, offset: float) -> Floats:
         """The place `offset` further in a rising `measure`, stopping at each stretch's ends."""

@@ -55,7 +55,9 @@ def finite_mean(values: Floats, axis: int | None = None) -> Floats:
 def finite_median(values: Floats) -> float:
     """The median of the finite values, or NaN."""
     finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if finite.size else np.nan
+    # On the few values of a robust fit, np.median spends its time on checks.
+    middle = [(finite.size - 1) // 2, finite.size // 2]
+    return float(np.partition(finite, middle)[middle].sum() / 2) if finite.size else np.nan
 
 
 def root_mean_square(values: Floats, axis: int | None = None) -> Floats:

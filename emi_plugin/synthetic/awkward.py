@@ -125,6 +125,11 @@ def one_in_centimetres(case: Case) -> Case:
     return case.with_depths(np.r_[depth[:7], 100 * depth[7], depth[8:]])
 
 
+def one_misread(case: Case) -> Case:
+    """A whole metre too much, as when a section of the rod is counted twice."""
+    return case.with_depths(case.probes.numbers("depth") + (np.arange(len(case.probes)) == 7))
+
+
 def all_in_centimetres(case: Case) -> Case:
     return case.with_depths(100.0 * case.probes.numbers("depth"))
 
@@ -160,4 +165,6 @@ KINDS: dict[str, Callable[[int], Case]] = {
     "resistive top": lambda seed: Case.of(seed, top=10, bottom=60),
     "miscalibrated": lambda seed: Case.of(seed, miscalibration=0.3),
     "no signal": lambda seed: Case.of(seed, top=20, bottom=20, variation=0.2),
+    "too deep": lambda seed: Case.of(seed, deeper=4, instrument="CMD Mini-Explorer", height=0),
+    "one misread": lambda seed: one_misread(Case.of(seed)),
 }

@@ -37,6 +37,8 @@ class SyntheticSite:
         The depth of a round hole beside the channel.
     mineral
         The width of a strip without peat along the western edge.
+    deeper
+        A thickness that is added everywhere.
     """
 
     seed: int = 1
@@ -54,6 +56,7 @@ class SyntheticSite:
     clay: float = 0.0
     kettle: float = 0.0
     mineral: float = 0.0
+    deeper: float = 0.0
 
     @property
     def kettle_centre(self) -> Floats:
@@ -63,7 +66,7 @@ class SyntheticSite:
         east, north = (xy - ORIGIN).T
         axis = 60 + 20 * np.sin(north / 18 + self.seed)
         channel = np.exp(-(((east % 120 - axis) / 18) ** 2))
-        peat = (0.55 + 1.4 * channel) * np.exp(0.12 * self._field(xy, 0, 12))
+        peat = (0.55 + 1.4 * channel) * np.exp(0.12 * self._field(xy, 0, 12)) + self.deeper
         if self.kettle:
             hole = np.exp(-((np.hypot(*(xy - self.kettle_centre).T) / 5) ** 3))
             peat += (self.kettle - peat) * hole

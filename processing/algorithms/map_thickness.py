@@ -76,6 +76,14 @@ class MapThickness(Algorithm):
                         "From the ground's elevation, slope and relative height.",
                     )
                 ),
+                p.optional(
+                    p.flag(
+                        "CALIBRATED",
+                        "The readings are calibrated",
+                        "As against ERT. The conductivities' intervals then allow 2% for the "
+                        "coils' gains, and otherwise 10%. The thickness is the same.",
+                    )
+                ),
                 *_carbon(),
                 p.choice(
                     "METHOD",
@@ -97,6 +105,12 @@ class MapThickness(Algorithm):
                 "Conductivity",
                 "Two bands: above and below the boundary, in mS/m. It needs a survey.",
                 "default",
+            ),
+            p.raster_output(
+                "CONDUCTIVITY_INTERVAL",
+                "90% interval of the conductivity",
+                "Four bands: the lower and upper end for each layer, in mS/m. It needs a survey.",
+                "request",
             ),
             p.raster_output(
                 "ELEVATION",
@@ -121,7 +135,7 @@ class MapThickness(Algorithm):
 
     def run_job(self, job: "Job") -> None:
         from ...emi_plugin.mapping.bundle import Bundle
-        from ...emi_plugin.mapping.thickness_map import map_thickness
+        from ...emi_plugin.mapping.thickness import map_thickness
         from ...emi_plugin.report.map_report import thickness_report
         from ...emi_plugin.support.errors import InputError
 
@@ -137,12 +151,13 @@ class MapThickness(Algorithm):
             progress=job.progress,
             **map_parameters.options(job),
             **{name.lower(): job[f"{name}_FIELD"] or job[name] for name in _CARBON},
-            **job.options("PROBE_FIELD", "PROBE_UNIT", "TERRAIN"),
+            **job.options("PROBE_FIELD", "PROBE_UNIT", "TERRAIN", "CALIBRATED"),
             **job.options("BULK_DENSITY_SD", "CARBON_FRACTION_SD"),
         )
         job.outputs.main = "THICKNESS"
         for name, title in (
             ("conductivity", "Conductivity of the top layer (mS/m)"),
+            ("conductivity_interval", "Lower bound of the top layer's conductivity (mS/m)"),
             ("elevation", "Elevation of the boundary (m)"),
             ("thickness", "Thickness (m)"),
         ):

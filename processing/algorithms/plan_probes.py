@@ -51,7 +51,7 @@ class PlanProbes(Algorithm):
 
     def run_job(self, job: "Job") -> None:
         from ...emi_plugin.data.survey import merge
-        from ...emi_plugin.mapping.planning import plan_probes
+        from ...emi_plugin.mapping.planning.plans import plan_probes
         from ...emi_plugin.spatial.projection import GEOGRAPHIC
 
         # The first layer read sets the CRS, and a grid follows the outline's.

@@ -168,7 +168,7 @@ def test_emi_map_gives_the_same_thickness(venv, dist, example, from_qgis, source
     subprocess.run([*command, "--crs", "EPSG:32630"], check=True, cwd=tmp_path)
     values, transform, crs = thickness(tmp_path / "out/thickness.tif")
     assert (transform, crs) == from_qgis[1:]
-    np.testing.assert_allclose(values, from_qgis[0], atol=5e-3)
+    np.testing.assert_allclose(values, from_qgis[0], rtol=0, atol=1e-4)
     assert "Expected error" in (tmp_path / "out/report.html").read_text()
     failed = subprocess.run(
         [*command, "--probe-field", "peat"], cwd=tmp_path, capture_output=True, text=True
@@ -178,6 +178,3 @@ def test_emi_map_gives_the_same_thickness(venv, dist, example, from_qgis, source
         and "no field 'peat'" in failed.stderr
         and "Traceback" not in failed.stderr
     )
-    # In Debian's QGIS, NumPy multiplies with GSL's BLAS, whose rounding the sampler amplifies.
-    if (difference := np.nanmax(np.abs(values - from_qgis[0]))) > 1e-3:
-        pytest.xfail(f"The two installations differ by {1000 * difference:.1f} mm; the aim is 1.")

@@ -1,6 +1,7 @@
 """Scoring a map's rasters against a synthetic site's truth, for the tests and the benchmarks."""
 
 import numpy as np
+from scipy.ndimage import percentile_filter
 
 import emi_plugin as emi
 from emi_plugin.synthetic.awkward import KINDS
@@ -62,9 +63,59 @@ def score(result, case, kind=""):
     }
 
 
-def score_case(kind, seed, *, probed=True, **options):
+def score_case(kind, seed, *, probed=True, package=emi, **options):
     case = KINDS[kind](seed)
-    result = emi.map_thickness(
+    result = package.map_thickness(
         case.surveys, case.probes if probed else None, **case.options | options
     )
     return score(result, case, kind)
+
+
+def score_conductivities(result, site):
+    """For each layer: the share of cells inside the interval in %, its ratio, and the ln error."""
+    xy, bands = mapped_cells(result)
+    truth = site.models(emi.Points(*xy.T)).conductivity
+    value, low, high = (
+        np.column_stack([bands[f"ec_{n}{end}"] for n in (1, 2)]) for end in ("", "_lo", "_hi")
+    )
+    inside = (low <= truth) & (truth <= high)
+    return np.mean([100 * inside, high / low, np.abs(np.log(value / truth))], axis=1)
+
+
+def figures(result):
+    """Every figure that the tables and the headlines report, and each raster's mean and top."""
+    tables = [result.means, result.classes, getattr(result, "volumes", {})]
+    found = {
+        f"{index} {name} {row}": value
+        for index, table in enumerate(tables)
+        for name, values in table.items()
+        if name not in ("zone", "lower", "upper")
+        for row, value in enumerate(values)
+    }
+    for name, values in mapped_cells(result)[1].items():
+        if name not in ("class", "extrapolated") and not name.startswith("over_"):
+            found |= {f"mean {name}": np.nanmean(values), f"top {name}": np.nanmax(values)}
+    if result.validation:
+        found["held-out error"] = result.validation.scores(result.method, "matched")["mae"]
+    return found | {"expected error": result.expected_error}
+
+
+def largest_change(one, other):
+    """As a share of the figure, and its name. A class counts as 1% of the map at least."""
+    one, other = figures(one), figures(other)
+    least = {name: one["0 area_m2 0"] / 100 * name.startswith("1 ") + 1e-6 for name in one}
+    return max((abs(other[n] - one[n]) / max(abs(one[n]), least[n]), n) for n in one)
+
+
+def sharpest_crease(values):
+    """The largest third difference along an axis, over the usual large one within ten cells.
+
+    A seam or a crease is a line of them amid smooth ground. The tiniest are rounding.
+    """
+    ratios = []
+    for axis in (0, 1):
+        third = np.abs(np.diff(values.astype(float), 3, axis=axis))
+        third = np.nan_to_num(third)
+        nearby = percentile_filter(third, 75, size=(21, 3) if axis == 0 else (3, 21))
+        ratios.append(np.max(third / (nearby + 2e-5 * np.nanmean(values))))
+    return max(ratios)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import emi_plugin as emi
 from emi_plugin.command import main
-from emi_plugin.mapping.covariates import terrain_covariates
+from emi_plugin.mapping.inputs.covariates import terrain_covariates
 from emi_plugin.synthetic.awkward import box
 from emi_plugin.synthetic.site import ORIGIN
 from support.scoring import mapped_cells

@@ -6,7 +6,7 @@ import pytest
 
 import emi_plugin as emi
 from emi_plugin.interpretation.scores import nmad
-from emi_plugin.mapping.methods import METHODS
+from emi_plugin.mapping.validation.methods import METHODS
 from emi_plugin.synthetic import SyntheticSite
 from emi_plugin.synthetic.awkward import box
 from support import real
@@ -141,7 +141,12 @@ def test_unusable_probes_are_counted(site, soundings, log):
     probes.fields["depth"][:2] = np.nan, -1
     probes.x[2] += 1000
     assert estimate(soundings, probes).method == "unprobed"
-    for text in ("1 point with 'depth' empty", "1 probe with a negative", "row 3", "Only 4 probes"):
+    for text in (
+        "1 point with 'depth' empty",
+        "1 probe with a negative",
+        "row 3",
+        "only 4 usable probes",
+    ):
         assert log.has(text, warning=True)
     with pytest.raises(emi.InputError, match="Check both layers' CRS"):
         estimate(soundings, replace(probes, x=probes.x - WEST))

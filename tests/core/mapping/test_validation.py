@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial import KDTree
 
 import emi_plugin as emi
-from emi_plugin.mapping.prediction import Prediction
-from emi_plugin.mapping.splits import held_out_distances, matched_folds, random_folds
-from emi_plugin.mapping.validation import Validation
+from emi_plugin.mapping.model.surface import Prediction
+from emi_plugin.mapping.validation.folds import held_out_distances, matched_folds, random_folds
+from emi_plugin.mapping.validation.scores import Validation
 
 
 def test_a_probe_has_no_part_in_its_own_held_out_estimate(site, soundings):

@@ -1,0 +1,103 @@
+"""Rasters as predictors."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...data.polygon import Polygon, inside
+from ...spatial.lattice import Lattice
+from ...spatial.lines import vertex_distances
+from ...support.arrays import Floats, Integers
+from ...support.blocks import slices
+from ...support.errors import InputError
+from ...support.findings import WARNING, Finding
+from ...support.progress import Progress
+
+# Takes (points, 2) positions in m, and gives a raster's values there, or NaN.
+Sampler = Callable[[Floats], Floats]
+
+_LEAST_COVER = 0.9
+_EDGE_MARKS = 400
+_COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(8) * np.pi / 4])
+
+
+def terrain_covariates(elevation: Sampler, cell_size: float) -> dict[str, Sampler]:
+    """Elevation, slope over a few cells, and height above the ground some 30 m around."""
+
+    def around(xy: Floats, distance: float, directions: Floats) -> Floats:
+        """Heights relative to each position's own. Off the model's edge, the ground is level."""
+        own = elevation(xy)
+        rise = np.array([elevation(xy + distance * way) - own for way in directions])
+        return np.nan_to_num(rise) + 0 * own
+
+    def slope(xy: Floats) -> Floats:
+        distance = max(2 * cell_size, 5.0)
+        east, north, west, south = around(xy, distance, _COMPASS[::2])
+        return np.hypot(east - west, north - south) / (2 * distance)
+
+    def relative_height(xy: Floats) -> Floats:
+        return -around(xy, max(5 * cell_size, 30.0), _COMPASS).mean(axis=0)
+
+    return {"elevation": elevation, "slope": slope, "relative height": relative_height}
+
+
+def edge_covariate(outlines: Sequence[Polygon]) -> dict[str, Sampler]:
+    """Peat thins towards a mire's edge, roughly as the root of the distance from it."""
+
+    def root_distance(xy: Floats) -> Floats:
+        distance = np.zeros(len(xy))
+        for outline in outlines:
+            if len(rows := np.flatnonzero(inside([outline], xy))):
+                distance[rows] = np.maximum(distance[rows], _smooth_distance(outline, xy[rows]))
+        return np.sqrt(distance)
+
+    return {"distance from the edge": root_distance}
+
+
+def _smooth_distance(outline: Polygon, xy: Floats) -> Floats:
+    """A power mean of the distances to all of the outline, in m.
+
+    Beside a straight edge it is the distance. That to the nearest point alone would leave a crease
+    down the middle of every mire.
+    """
+    rings = [np.vstack([ring, ring[:1]]) for ring in outline.rings]
+    alongs = list(map(vertex_distances, rings))
+    spacing = sum(along[-1] for along in alongs) / _EDGE_MARKS
+    marks = np.vstack(
+        [
+            np.column_stack([np.interp(np.arange(0, a[-1], spacing), a, axis) for axis in ring.T])
+            for ring, a in zip(rings, alongs, strict=True)
+        ]
+    )
+    lattice, sums = Lattice(xy, spacing), []
+    for rows in slices(len(lattice.nodes), 500):
+        # Softened by two spacings, so that the single marks do not show.
+        squares = cdist(lattice.nodes[rows], marks, "sqeuclidean") / spacing**2 + 4
+        sums.append((1 / (squares * squares) ** 2).sum(axis=1, keepdims=True))
+    # Along a straight line, the integral of r⁻⁸ is 5π/16 over the seventh power of the distance.
+    found = spacing * (np.vstack(sums) * 16 / (5 * np.pi)) ** (-1 / 7)
+    return lattice.interpolate(found, slice(None))[:, 0]
+
+
+def covariates_at(
+    covariates: Mapping[str, Sampler], xy: Floats, parts: Mapping[str, Integers], progress: Progress
+) -> tuple[Floats, list[Finding]]:
+    """A column for each. It must cover nearly all of each named part of the positions."""
+    values, findings = np.empty((len(xy), len(covariates)), dtype=np.float32), []
+    for column, (name, sampler) in zip(values.T, covariates.items(), strict=True):
+        progress(0)
+        sampled = np.asarray(sampler(xy), dtype=float)
+        if sampled.shape != column.shape:
+            raise InputError(f"The covariate '{name}' must give one value for each position.")
+        missing = ~np.isfinite(sampled)
+        for part, rows in parts.items():
+            share = missing[rows].mean() if len(rows) else 0.0
+            told = f"The covariate '{name}' does not cover {max(share, 0.01):.0%} of {part}."
+            if share > 1 - _LEAST_COVER:
+                raise InputError(f"{told} Check its extent and CRS, or leave it out.")
+            if share:
+                text = f"{told} Its mean is used there. Fill its gaps if they matter."
+                findings.append(Finding("covariate gaps", WARNING, text))
+        column[:] = np.where(missing, 0, sampled - sampled[~missing].mean())
+    return values, findings

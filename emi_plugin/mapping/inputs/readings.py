@@ -1,0 +1,131 @@
+"""The first stage: correct each pass, leave out what is not ground, and level the files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...corrections.cleaning import with_usable_channels
+from ...corrections.levelling import GROUP_FIELD, level
+from ...corrections.metal import find_metal, kept_clear
+from ...corrections.preparation import prepare, without_spikes
+from ...data.polygon import Polygon
+from ...data.survey import TIME_FIELD, Survey, merge
+from ...support.arrays import Column, as_list
+from ...support.errors import InputError, require_positive
+from ...support.findings import Finding
+from ...support.log import Message, listening, silenced
+from ...support.progress import Progress, stages, step
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The passes, ready for mapping.
+
+    Attributes
+    ----------
+    survey
+        Every reading of every pass, corrected; or None without a survey.
+    left_out
+        For each reading, `metal`, `kept clear`, or an empty text if it is used.
+    predictors
+        The readings that are used, with a survey for each set of files that agree.
+    corrections
+        What was done to each pass.
+    """
+
+    survey: Survey | None
+    left_out: Column
+    predictors: list[Survey]
+    corrections: list[Message]
+    findings: list[Finding]
+
+    @property
+    def spacing(self) -> float:
+        """The longest of the coils', in m."""
+        return max(coil.spacing for coil in self.survey.coils) if self.survey else 0.0
+
+
+def prepare_readings(
+    surveys: Survey | Sequence[Survey],
+    progress: Progress,
+    *,
+    correct: bool,
+    keep_clear: Sequence[Polygon],
+    clearance: float,
+) -> Readings:
+    require_positive("The distance to keep clear", clearance, or_zero=True)
+    passes = [surveys] if isinstance(surveys, Survey) else list(surveys)
+    passes = [part for survey in passes for part in _by_group(survey)]
+    corrections: list[Message] = []
+    if not passes:
+        return Readings(None, np.empty(0, dtype=object), [], corrections, [])
+    # They are worked on in an order of their own, and handed back in the one given.
+    order = sorted(range(len(passes)), key=lambda index: _rank(passes[index]))
+    passes, given = [passes[index] for index in order], np.argsort(order)
+    stage = stages(progress, metal=2, prepare=6, level=1)
+    cleared, findings = kept_clear(passes, keep_clear, clearance)
+    if all(rows.all() for rows in cleared):
+        raise InputError("No reading is left outside what to keep clear of. Shorten the distance.")
+    spoilt, groups = cleared, [0] * len(passes)
+    if correct:
+        with listening(corrections.append):
+            used = [without_spikes(own) for own in _blanked(passes, cleared)]
+            # Metal goes next, since it would mislead the other corrections.
+            with silenced():
+                spoilt, metal = find_metal(used, stage["metal"])
+            used = [
+                prepare(own, step(stage["prepare"], index, len(passes)))
+                for index, own in enumerate(_blanked(used, spoilt))
+            ]
+        levelled = level(used, None, True, stage["level"])
+        groups, findings = levelled.groups, findings + metal + levelled.findings
+        unused = [one | other for one, other in zip(cleared, spoilt, strict=True)]
+        passes = [
+            replace(new, eca=np.where(rows[:, None], own.eca, new.eca)) if rows.any() else new
+            for own, new, rows in zip(passes, levelled.surveys, unused, strict=True)
+        ]
+    left_out = np.full(sum(map(len, passes)), "", dtype=object)
+    for reason, flags in (("metal", spoilt), ("kept clear", cleared)):
+        left_out[np.concatenate([flags[index] for index in given])] = reason
+    with listening(corrections.append):
+        survey = with_usable_channels(merge([passes[index] for index in given]))
+    source = given.repeat([len(passes[index]) for index in given])
+    coils = dict.fromkeys(coil for own in passes for coil in own.coils if coil in survey.coils)
+    columns, ordered = list(map(survey.coils.index, coils)), survey
+    if columns != sorted(columns):
+        arrays = (own[:, columns] for own in (survey.eca, survey.inphase, survey.error))
+        ordered = Survey(survey.points, tuple(coils), *arrays)
+    predictors = []
+    for group in sorted(set(groups)):
+        rows = np.flatnonzero((np.array(groups)[source] == group) & (left_out == ""))
+        rows = rows[np.argsort(source[rows], kind="stable")]
+        if np.array_equal(rows, np.arange(len(survey))):
+            predictors.append(ordered)
+        elif len(rows):
+            with silenced():
+                predictors.append(with_usable_channels(ordered.take(rows)))
+    return Readings(survey, left_out, predictors, corrections, findings)
+
+
+def _rank(survey: Survey) -> tuple[float, int, list[str], float, float]:
+    """The earliest pass comes first, and sets the level. Without times, it is the longest."""
+    times = survey.points.numbers(TIME_FIELD) if survey.points.find(TIME_FIELD) else np.empty(0)
+    start = float(np.fmin.reduce(times, initial=np.inf))
+    names = [coil.name for coil in survey.coils]
+    return start, -len(survey), names, float(survey.points.xy.sum()), float(np.nansum(survey.eca))
+
+
+def _by_group(survey: Survey) -> list[Survey]:
+    """One layer from 'Level surveys' can hold files that must not be pooled."""
+    if not survey.points.find(GROUP_FIELD):
+        return [survey]
+    groups = np.nan_to_num(survey.points.numbers(GROUP_FIELD))
+    return [survey.take(groups == group) for group in dict.fromkeys(as_list(groups))]
+
+
+def _blanked(passes: Sequence[Survey], unused: Sequence[Column]) -> list[Survey]:
+    return [
+        replace(survey, eca=np.where(rows[:, None], np.nan, survey.eca)) if rows.any() else survey
+        for survey, rows in zip(passes, unused, strict=True)
+    ]

@@ -1,0 +1,166 @@
+"""Everywhere that a map is wanted, with the readings and covariates there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...data.grid import Grid
+from ...data.points import Points
+from ...data.polygon import Polygon, inside
+from ...spatial.gridding import Footprint
+from ...spatial.shares import covered
+from ...support.arrays import Booleans, Floats, Integers
+from ...support.blocks import in_background
+from ...support.errors import InputError, require_positive
+from ...support.findings import Finding
+from ...support.progress import Progress, stages
+from .covariates import Sampler, covariates_at, edge_covariate, terrain_covariates
+from .places import Places, Site, readings_at
+from .readings import Readings
+from .samples import Samples
+
+_SAMPLE = 1500
+# Unless a cell size is given; a cell takes some 200 bytes on the way.
+_MOST_CELLS = 3_000_000
+# Within about so many m of metal, this share of the readings' variance counts as unknown.
+_FRINGE, _FRINGE_UNKNOWN = 4.0, 0.04
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where to map, and from what besides the readings. Lengths are in m."""
+
+    cell_size: float | None
+    reach: float | None
+    mask: Sequence[Polygon]
+    fill_mask: bool
+    covariates: Mapping[str, Sampler]
+    elevation: Sampler | None
+    terrain: bool
+
+    def __post_init__(self) -> None:
+        require_positive("The cell size", self.cell_size)
+        require_positive("The reach", self.reach)
+        if self.terrain and self.elevation is None:
+            raise InputError("To use the terrain as a predictor, give the ground's elevation.")
+        if self.fill_mask and not self.mask:
+            raise InputError("To fill the mask, give one: the outline of the site.")
+
+    @property
+    def filled(self) -> Sequence[Polygon]:
+        """What is mapped whether or not it has readings."""
+        return self.mask if self.fill_mask else ()
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """`places` has the mapped `cells` first, and then the `points` of the output layer.
+
+    Those are the readings or, without a survey, the samples. `at_points` are their rows in
+    `places`, and `at_samples` are the samples' places. Each cell counts in a total by its part of
+    `shares`. One that a mask cuts is `shown` in the rasters only if its middle is inside.
+    """
+
+    footprint: Footprint
+    cells: Integers
+    shares: Floats
+    shown: Booleans
+    points: Points
+    at_points: Integers
+    places: Places
+    at_samples: Places
+    site: Site
+
+    @property
+    def at_cells(self) -> slice:
+        return slice(0, len(self.cells))
+
+    def mean(self, values: Floats) -> float:
+        """Over the map, of values that start with those at the cells."""
+        return float(np.average(values[self.at_cells], weights=self.shares))
+
+    @cached_property
+    def cell_tree(self) -> KDTree:
+        return KDTree(self.places.xy[self.at_cells], balanced_tree=False)
+
+    def raster(self, bands: Mapping[str, Floats]) -> Grid:
+        """From values that start with those at the cells."""
+        grid = self.footprint.grid
+        blank = {name: np.full(grid.shape, np.nan, dtype=np.float32) for name in bands}
+        cells = self.cells[self.shown]
+        for name, values in bands.items():
+            blank[name].ravel()[cells] = values[self.at_cells][self.shown]
+        return replace(grid, bands=blank)
+
+
+def locate_targets(
+    readings: Readings, samples: Samples | None, region: Region, progress: Progress
+) -> tuple[Targets, list[Finding]]:
+    stage = stages(progress, cells=2, readings=8, covariates=1)
+    given = readings.survey or samples
+    if given is None:
+        raise InputError("Choose at least one survey, or some probes.")
+    points, whole = given.points, region.filled if readings.survey else region.mask
+    # Places go from west to east, so that nothing depends on the order of the rows.
+    sampled = np.empty((0, 2)) if samples is None else samples.points.xy
+    of_points, of_samples = (np.lexsort(own.T[::-1]) for own in (points.xy, sampled))
+    in_order = replace(points, fields={}).take(of_points)
+    footprint = Footprint.of(
+        in_order, region.cell_size, region.reach, whole=whole, most_cells=_MOST_CELLS
+    )
+    grid = footprint.grid
+    cells, shares, shown = _cells(footprint, in_order, region.mask, bool(whole), stage["cells"])
+    xy = np.vstack([grid.centres(cells), in_order.xy, sampled[of_samples]])
+    at_points = len(cells) + np.argsort(of_points)
+    at_samples = len(cells) + len(points) + np.argsort(of_samples)
+
+    layout, values, unknown = readings_at(readings.predictors, xy, stage["readings"])
+    if (metal := readings.left_out == "metal").any():
+        # The fringe of an anomaly is too weak to find, and is still in the readings.
+        distance = KDTree(points.xy[metal]).query(xy, distance_upper_bound=3 * _FRINGE)[0]
+        unknown += (1 - unknown) * _FRINGE_UNKNOWN * np.exp(-((distance / _FRINGE) ** 2))
+    covariates = dict(region.covariates)
+    if region.terrain and region.elevation:
+        covariates = terrain_covariates(region.elevation, grid.cell_size) | covariates
+    if whole and samples is not None and samples.quantity.is_thickness:
+        covariates = edge_covariate(whole) | covariates
+    parts = {"the map": np.flatnonzero(shown), "the measured points": at_samples}
+    columns, findings = covariates_at(covariates, xy, parts, stage["covariates"])
+    places = Places(xy, values, unknown, columns)
+    sample = places.take(in_proportion(shares, _SAMPLE))
+    site = Site(layout, sample, float(shares.sum()) * grid.cell_size**2)
+    wanted, own = places.take(slice(len(cells) + len(points))), places.take(at_samples)
+    return Targets(footprint, cells, shares, shown, points, at_points, wanted, own, site), findings
+
+
+def _cells(
+    footprint: Footprint, points: Points, mask: Sequence[Polygon], whole: bool, progress: Progress
+) -> tuple[Integers, Floats, Booleans]:
+    """The cells to map, the share of each that counts, and which of them the rasters show."""
+    grid, stage = footprint.grid, stages(progress, near=3, mask=1)
+    cells = np.arange(grid.size) if whole else footprint.cells(points.xy, (), stage["near"])
+    shares, shown = np.ones(len(cells)), np.ones(len(cells), dtype=bool)
+    if mask:
+        masked, shares = in_background(lambda: covered(grid, mask), stage["mask"])
+        mapped = np.isin(masked, cells, assume_unique=True)
+        cells, shares = masked[mapped], shares[mapped]
+        shown, cut = shares == 1, shares < 1
+        shown[cut] = inside(mask, grid.centres(cells[cut]))
+    if not len(cells):
+        raise InputError("The mask has no area.") if whole else footprint.empty(points.name, mask)
+    # A mask narrower than a cell would otherwise leave the rasters blank.
+    return cells, shares, shown if shown.any() else ~shown
+
+
+def in_proportion(shares: Floats, most: int) -> Integers:
+    """Up to `most` rows, one from each equal run of these shares.
+
+    Its place in the run moves on by the golden ratio, since a fixed stride could follow the lines.
+    """
+    if len(shares) <= most:
+        return np.arange(len(shares))
+    marks = np.arange(most) + (np.arange(1, most + 1) * (np.sqrt(5) - 1) / 2) % 1
+    return np.searchsorted(np.cumsum(shares)[:-1], marks * shares.sum() / most)

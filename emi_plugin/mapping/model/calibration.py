@@ -1,0 +1,130 @@
+"""Two layers and the coils' errors, calibrated on the probes: equation 10.
+
+It is a Bayesian linear model of the readings at the probes, whose variances are averaged by their
+evidence (Bishop 2006, sections 3.3 to 3.5).
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+from scipy.special import softmax
+
+from ...inversion.observations import Channels
+from ...support.arrays import Floats, Integers, evenly_chosen
+from ..inputs.places import UNSURVEYED, Places, Site
+from ..inputs.samples import Samples
+from .curves import Curves, fit_conductivity
+
+_FEWEST_PROBES = 3
+# So many probes are enough to choose among the variances.
+_MOST_PROBES = 60
+_MOST_NEIGHBOURS = 40
+# Standard deviations to try, as shares: of the conductivities, the readings and the thickness;
+# and of the coils' gains and offsets. Each runs from an ideal survey's to a useless one's.
+_SCATTERS = np.array(
+    list(product((0.02, 0.05, 0.12, 0.3), (0.004, 0.012, 0.04, 0.12), (0.03, 0.1, 0.3)))
+)
+_ADJUSTMENTS = np.array([0.01, 0.05, 0.25, 1.0])
+# Thinner than this, in m, is no layer that a rod would find.
+THINNEST = 0.05
+
+
+class Calibration:
+    """The fit at the probes of these `rows`, about two layers of `conductivity` mS/m.
+
+    `scatters` are the shares by which the conductivities, the readings and the thickness scatter,
+    and `adjustment` is that by which the coils' gains and offsets are off. `near` pairs each probe
+    with itself and its neighbours.
+    """
+
+    def __init__(
+        self, site: Site, places: Places, probes: Samples, weights: Floats, rows: Integers
+    ) -> None:
+        places, measured, weights = places.take(rows), probes.values[rows], weights[rows]
+        self.rows, self.xy, self.channels = rows, places.xy, Channels.eca(site.layout.coils)
+        self.size, self.near = site.usual_readings, _neighbours(places.xy, site.sample.xy)
+        self.conductivity = fit_conductivity(self.channels, places.readings, measured, weights)
+        self._curves = Curves.of(self.channels, self.conductivity, measured)
+        self._usual = max(np.average(measured, weights=weights), THINNEST)
+        self._between = places.unknown[:, None, None] * site.readings_covariance
+        residual = places.readings - self._curves.readings
+        table = np.dstack([self._curves.sensitivities(self.size), residual])
+        self._table = table * np.sqrt(weights)[:, None, None]
+
+        some = evenly_chosen(len(rows), _MOST_PROBES)
+        whiten = self._whiteners(_SCATTERS, some)
+        trials = (whiten @ self._table[some]).reshape(len(_SCATTERS), -1, table.shape[2])
+        priors = np.array([self.prior(adjustment) for adjustment in _ADJUSTMENTS])
+        scores = evidence((trials.transpose(0, 2, 1) @ trials)[:, None], priors)
+        chances = softmax(scores + (log_determinant(whiten) @ weights[some])[:, None])
+        self.scatters = np.exp(chances.sum(axis=1) @ np.log(_SCATTERS))
+        self.adjustment = float(np.exp(chances.sum(axis=0) @ np.log(_ADJUSTMENTS)))
+
+    @classmethod
+    def of(
+        cls, site: Site, places: Places, probes: Samples, weights: Floats
+    ) -> "Calibration | None":
+        """Each probe counts by its weight, from 0 to 1. With too few on the lines there is none."""
+        rows = np.flatnonzero(~probes.minimum & (places.unknown < UNSURVEYED))
+        enough = site.layout.coils and weights[rows].sum() >= _FEWEST_PROBES
+        return cls(site, places, probes, weights, rows) if enough else None
+
+    def prior(self, adjustment: float) -> Floats:
+        """The terms' precision. That of the conductivities is all but flat."""
+        return np.diag([0.25, 0.25, *[adjustment**-2] * (2 * len(self.size))])
+
+    def _whiteners(self, scatters: Floats, rows: Integers) -> Floats:
+        blur = scatters[..., 2:] * np.full(len(rows), self._usual)
+        own = scatter(self._curves.take(rows), self.size, scatters[..., :2], blur)
+        return whiten_all(own + self._between[rows])
+
+    def products(self, scatters: Floats) -> tuple[Floats, Floats]:
+        """Each probe's part of the normal equations, with the residual as a last term; and how a
+        deviation of each conductivity there moves their right side.
+        """
+        whiten = self._whiteners(scatters, np.arange(len(self.rows)))
+        table, layers = whiten @ self._table, whiten @ self._curves.derivatives[:, :, :2]
+        moved = table[:, :, :-1].transpose(0, 2, 1) @ layers * (scatters[0] * self.conductivity)
+        return table.transpose(0, 2, 1) @ table, moved
+
+
+def _neighbours(xy: Floats, cells: Floats) -> sparse.csr_matrix:
+    """Which probes are nearer to each other than half the usual way from a cell to a probe.
+
+    A cluster must be left out whole, or its predictor would look better than any cell's is.
+    """
+    tree = KDTree(xy)
+    usual = np.median(tree.query(cells)[0]) / 2 + 1e-3
+    distance, other = tree.query(xy, _MOST_NEIGHBOURS, distance_upper_bound=usual)
+    own, rank = np.nonzero(np.isfinite(distance))
+    return sparse.csr_matrix((np.ones(len(own)), (own, other[own, rank])), (len(xy), len(xy)))
+
+
+def scatter(curves: Curves, size: Floats, shares: Floats, blur: Floats) -> Floats:
+    """S of equation 10, as (..., thicknesses, channels, channels).
+
+    `shares` are those of the conductivities and the readings; `blur` is the thickness's, in m.
+    """
+    variation, noise = np.moveaxis(shares, -1, 0)[..., None, None, None] ** 2
+    layers = curves.derivatives[:, :, :2] * curves.conductivity
+    boundary = curves.derivatives[:, :, 2:]
+    covariance = variation * (layers @ layers.transpose(0, 2, 1)) + noise * np.diag(size**2)
+    return covariance + blur[..., None, None] ** 2 * (boundary * boundary.transpose(0, 2, 1))
+
+
+def whiten_all(covariances: Floats) -> Floats:
+    return np.linalg.inv(np.linalg.cholesky(covariances))
+
+
+def log_determinant(triangles: Floats) -> Floats:
+    return np.log(np.einsum("...ii->...i", triangles)).sum(axis=-1)
+
+
+def evidence(products: Floats, priors: Floats) -> Floats:
+    """The log marginal likelihood of whitened readings, under these precisions of the terms."""
+    precision = products[..., :-1, :-1] + priors
+    pull = np.broadcast_to(products[..., :-1, -1:], (*precision.shape[:-1], 1))
+    misfit = products[..., -1, -1] - (pull * np.linalg.solve(precision, pull)).sum(axis=(-2, -1))
+    return (np.linalg.slogdet(priors)[1] - np.linalg.slogdet(precision)[1] - misfit) / 2

@@ -1,0 +1,167 @@
+"""The conductivities above and below a mapped boundary, and their intervals: equation 12.
+
+They are fitted with the thickness held, as McLachlan does. Their errors follow Rodgers (2000,
+chapter 3): what the readings leave open, and what the thickness and the coils pass on.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.linalg import block_diag
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from ...inversion.observations import ASSUMED_ERROR, Channels
+from ...spatial.kriging import matern
+from ...spatial.lattice import Lattice
+from ...support.arrays import Floats, evenly_chosen
+from ...support.blocks import in_background, map_blocks, slices
+from ...support.progress import Progress, heartbeat, stages
+from ..inputs.places import Places, Site
+from .calibration import Calibration, evidence
+from .curves import LEAST_SHARE, Curves
+from .surface import ENDS, Estimate
+
+# Standard deviations: of the gain that all coils share, and of each one's own, as a share; and of
+# each one's offset in mS/m. They are for coils as they come, and after a calibration.
+COIL_ERRORS = {False: (0.1, 1.0), True: (0.02, 0.2)}
+# The probes may show that each coil's own gain, or its offset, is off by so many times as much.
+_WORSE = np.array(list(product((1, 3), (1, 3, 9))))
+# Probes that are compared in pairs.
+_MOST_PROBES = 1000
+# The least standard deviation of a layer's log conductivity about the site's: where probes have
+# measured the site's, and where none have.
+_VARIATION, _UNPROBED_VARIATION = 0.1, 0.5
+_STEPS, _MOST_NODES = 3, 100_000
+_END = stats.norm.ppf(ENDS[1])
+
+
+class _Ground(NamedTuple):
+    """The site's conductivities and the coils' offsets in mS/m, and their gains; the covariance
+    of the terms of equation 10; and the shares by which conductivities and readings scatter.
+    """
+
+    conductivity: Floats
+    offsets: Floats
+    gains: Floats
+    covariance: Floats
+    variation: float
+    noise: float
+
+
+def layer_conductivities(
+    site: Site,
+    places: Places,
+    thickness: Estimate,
+    usual: Floats,
+    calibration: Calibration | None,
+    calibrated: bool,
+    progress: Progress,
+) -> Estimate:
+    """As (places, 2) in mS/m. `usual` is the site's pair, for want of a calibration on probes.
+
+    Conductivities vary slowly, so they are fitted at nodes a little closer than the lines.
+    """
+    stage = stages(progress, average=2, fit=5, interpolate=2)
+    ground, channels = (
+        _ground(site, usual, calibration, calibrated),
+        Channels.eca(site.layout.coils),
+    )
+    spacing = max(site.layout.gap / np.sqrt(2), np.sqrt(site.area / _MOST_NODES))
+    lattice = in_background(lambda: Lattice(places.xy, spacing, smooth=True), heartbeat(progress))
+
+    def columns(rows: slice) -> Floats:
+        value, low, high = (own[rows] for own in thickness)
+        return np.c_[value, (high - low) / (2 * _END), places.unknown[rows], places.readings[rows]]
+
+    nodes = lattice.averages(columns, stage["average"])
+    blocks = map_blocks(
+        lambda rows: _fit(site, channels, ground, *nodes[rows, :3].T, nodes[rows, 3:]),
+        slices(len(nodes), 500),
+        progress=stage["fit"],
+    )
+    found = np.exp(lattice.everywhere(np.vstack(list(blocks)), stage["interpolate"]))
+    return Estimate(*np.hsplit(found, 3))
+
+
+def _ground(
+    site: Site, usual: Floats, calibration: Calibration | None, calibrated: bool
+) -> _Ground:
+    """Equation 10 again, with the errors that the coils may have in place of the likeliest."""
+    size, count = site.usual_readings, len(site.layout.coils)
+    gain, offset = COIL_ERRORS[calibrated]
+
+    def prior(layers: Floats, gains: float, offsets: float) -> Floats:
+        own = np.diag((offsets * offset / size) ** 2), np.eye(count) * (gains * gain) ** 2 + gain**2
+        return block_diag(np.diag((layers / size.mean()) ** 2), *own)
+
+    if calibration is None:
+        covariance = prior(np.zeros(2), 1, 1)
+        return _Ground(
+            usual, 0 * size, np.ones(count), covariance, _UNPROBED_VARIATION, ASSUMED_ERROR
+        )
+    # The conductivities' prior is all but flat, so that a shared gain passes wholly into them.
+    flat = 3 * (calibration.conductivity + size.mean())
+    each, moved = calibration.products(calibration.scatters)
+    products = each.sum(axis=0)
+    chances = softmax(evidence(products, np.linalg.inv([prior(flat, *own) for own in _WORSE])))
+    precision = np.linalg.inv(prior(flat, *np.exp(chances @ np.log(_WORSE))))
+    covariance = np.linalg.inv(products[:-1, :-1] + precision)
+    layers, offsets, gains = np.split(covariance @ products[:-1, -1], [2, 2 + count])
+    return _Ground(
+        np.maximum(calibration.conductivity + layers * size.mean(), LEAST_SHARE * size.mean()),
+        offsets * size,
+        np.exp(gains),
+        covariance + covariance @ _shared_scatter(site, calibration.xy, moved) @ covariance,
+        max(calibration.scatters[0], _VARIATION),
+        max(calibration.scatters[1], ASSUMED_ERROR),
+    )
+
+
+def _shared_scatter(site: Site, xy: Floats, moved: Floats) -> Floats:
+    """What neighbouring probes add to the sandwich variance, by sharing their conductivities.
+
+    Those are taken to be alike over the same distances as the readings are.
+    """
+    rows = evenly_chosen(len(xy), _MOST_PROBES)
+    alike = matern(cdist(xy[rows], xy[rows]) / site.layout.scale, 1.0) - np.eye(len(rows))
+    shared = sum(own @ alike @ own.T for own in moved[rows].T)
+    return shared * (len(xy) / len(rows)) ** 2
+
+
+def _fit(
+    site: Site,
+    channels: Channels,
+    ground: _Ground,
+    thickness: Floats,
+    deviation: Floats,
+    unknown: Floats,
+    readings: Floats,
+) -> Floats:
+    """The logarithms of both conductivities, of their lower bounds, and of their upper ones."""
+    size, prior = site.usual_readings, ground.variation**-2
+    noise = np.diag((ground.noise * size) ** 2) + unknown[:, None, None] * site.readings_covariance
+    weights, readings = np.linalg.inv(noise), (readings - ground.offsets) / ground.gains
+    change = np.zeros((len(readings), 2))
+    for _ in range(_STEPS):
+        conductivity = ground.conductivity * np.exp(change)
+        curves = Curves.of(channels, conductivity, thickness)
+        jacobian = curves.derivatives[:, :, :2] * conductivity[:, None]
+        weighted = jacobian.transpose(0, 2, 1) @ weights
+        posterior = np.linalg.inv(weighted @ jacobian + prior * np.eye(2))
+        pull = (weighted @ (readings - curves.readings)[..., None])[..., 0] - prior * change
+        # Readings rise as the conductivity does, and not as its logarithm.
+        step = (posterior @ pull[..., None])[..., 0]
+        change += np.arcsinh(step)
+    gain = posterior @ weighted
+    passed_on = gain @ curves.sensitivities(size)
+    passed_on[:, :, :2] = -prior * posterior * size.mean() / ground.conductivity
+    variance = np.einsum("nii->ni", posterior) + ((passed_on @ ground.covariance) * passed_on).sum(
+        axis=2
+    )
+    variance += ((gain @ curves.derivatives[:, :, 2:])[..., 0] * deviation[:, None]) ** 2
+    # Bounds in equal ratios, as far apart as a normal error's would be, so that none is negative.
+    half, centre = np.arcsinh(_END * np.sqrt(variance)), np.log(ground.conductivity) + change
+    return np.hstack([centre, centre - half, centre + half])

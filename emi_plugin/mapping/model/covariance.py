@@ -1,0 +1,99 @@
+"""The terms of equation 2 at any places, and their covariance, equation 3, in units of σ²."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...spatial.kriging import matern
+from ...support.arrays import Floats, evenly_chosen
+from ..inputs.places import Places, Site
+from .hyperparameters import Hyperparameters
+from .transform import Transform
+
+# No straight line is believed so many standard deviations from the site's mean.
+_WILDEST_READING, _WILDEST_COVARIATE = 8.0, 4.0
+# So many places stand for the surveyed part of the site.
+_TYPICAL = 100
+
+
+def typical_places(site: Site) -> Places:
+    return site.surveyed.take(evenly_chosen(len(site.surveyed), _TYPICAL))
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """`typical` is the physical predictor at the typical places, in m."""
+
+    site: Site
+    transform: Transform
+    typical: Floats
+
+    @cached_property
+    def _standards(self) -> tuple[Floats, Floats, Floats, Floats]:
+        readings = self.site.surveyed.readings.astype(float)
+        covariates, centre = self.site.sample.covariates.astype(float), readings.mean(axis=0)
+        # What varies by less than a thousandth is constant, and its rounding is no predictor.
+        spread = np.maximum(readings.std(axis=0), 1e-3 * np.abs(centre) + 1e-9)
+        return centre, spread, covariates.mean(axis=0), covariates.std(axis=0) + 1e-12
+
+    def features(self, places: Places) -> Floats:
+        """x: the level, each channel over the root of their number, and each covariate."""
+        centre, spread, usual, varied = self._standards
+        readings = ((places.readings - centre) / spread).clip(-_WILDEST_READING, _WILDEST_READING)
+        covariates = (places.covariates - usual) / varied
+        return np.c_[
+            np.ones(len(places)),
+            readings / np.sqrt(max(len(centre), 1)),
+            covariates.clip(-_WILDEST_COVARIATE, _WILDEST_COVARIATE),
+        ]
+
+    def ridges(self, hyper: Hyperparameters, level: float) -> Floats:
+        """(design, features): the prior standard deviation of each one's weight."""
+        repeats = np.ones(hyper.ridges.shape[1], dtype=int)
+        if channels := len(self.site.layout.coils):
+            repeats[0] = channels
+        return np.insert(hyper.ridges.repeat(repeats, axis=1), 0, level, axis=1)
+
+    def offset(self, implied: Floats, power: Floats) -> Floats:
+        """(powers, places): the transformed physical predictor, about its usual value."""
+        own, usual = (self.transform(values, power[:, None]) for values in (implied, self.typical))
+        return own - usual.mean(axis=1, keepdims=True)
+
+    def sill(self, hyper: Hyperparameters) -> Floats:
+        """The field's variance, of which 1 - ν shows between places a third of the site apart."""
+        far = matern(self.site.extent / 3 * rate(hyper), hyper.smoothness)
+        return (1 - hyper.nugget) / (1 - far)
+
+    def field(self, distance: Floats, hyper: Hyperparameters) -> Floats:
+        """(design, places, places), from distances in m."""
+        result = matern(distance * rate(hyper)[:, None, None], hyper.smoothness[:, None, None])
+        result *= self.sill(hyper)[:, None, None]
+        return result
+
+    def far(self, distance: Floats) -> Floats:
+        """The correlation of what the readings would have told, far from the lines."""
+        return matern(distance / self.site.layout.scale, 1.0)
+
+    def among(
+        self, distance: Floats, unknown: Floats, hyper: Hyperparameters, unread: Floats
+    ) -> Floats:
+        """Equation 3 without the features, for samples at these distances from each other.
+
+        `unknown` is u at each, and `unread` is κ²e.
+        """
+        covariance = self.field(distance, hyper)
+        if self.site.layout.coils:
+            covariance += unread[:, None, None] * (self.far(distance) * np.outer(unknown, unknown))
+        np.einsum("dii->di", covariance)[:] += local(unknown, hyper.nugget, unread)
+        return covariance
+
+
+def rate(hyper: Hyperparameters) -> Floats:
+    """√(2·order) over the scale, which gives Matérn correlations of any order a like reach."""
+    return np.sqrt(1 + 2 * hyper.smoothness) / hyper.scale
+
+
+def local(unknown: Floats, nugget: Floats, unread: Floats) -> Floats:
+    """(design, places): the variance that no two places share."""
+    return nugget[:, None] + unread[:, None] * unknown * (1 - unknown)

@@ -1,0 +1,117 @@
+"""The hyperparameters, their priors, and the fixed design that sums over them: equation 6."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, ndtr, ndtri, softmax
+from scipy.stats import qmc
+
+from ...support.arrays import Floats
+
+# The nugget's log odds: its median for a rod and for a soil sample, and its standard deviation.
+_ROD_NUGGET, _SAMPLE_NUGGET, _NUGGET_SPREAD = -1.0, -0.5, 2.0
+# The half-Cauchy scales of the readings' weights in units of σ, without the physical predictor and
+# with it. A covariate's is 1, if it is of any use; on average, so many of them are.
+_READINGS, _READINGS_AFTER_PHYSICS, _USEFUL_COVARIATES = 0.7, 0.25, 0.3
+# The stated error of kriged readings is right within about this much, in its logarithm.
+_UNREAD_SPREAD = 0.5
+# A proposal is fitted to weights that keep this share of the design in play, and is then widened,
+# since importance sampling needs it wider than its target.
+_EFFECTIVE_SHARE, _WIDENING = 1 / 6, 1.15
+
+
+class Hyperparameters(NamedTuple):
+    """Arrays with a row for each point of the design.
+
+    They are the transform's `power` λ; the field's `scale` r in m and its `smoothness`; the
+    `nugget` ν; the `slope` b on the physical predictor; κ², by which `unread` ground adds
+    to the variance; and as `ridges`, the τ of the readings and
+    of each covariate.
+    """
+
+    power: Floats
+    scale: Floats
+    smoothness: Floats
+    nugget: Floats
+    slope: Floats
+    unread: Floats
+    ridges: Floats
+
+    def take(self, rows: Any) -> "Hyperparameters":
+        return Hyperparameters._make(array[rows] for array in self)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Turns independent standard normal numbers into hyperparameters.
+
+    The site's `extent`, and the `spacing` of its samples, are in m.
+    """
+
+    extent: float
+    spacing: float
+    is_thickness: bool
+    surveyed: bool
+    covariates: int
+
+    @property
+    def size(self) -> int:
+        return 4 + 2 * self.surveyed + self.covariates
+
+    def __call__(self, normal: Floats, slope: Floats) -> Hyperparameters:
+        nugget, scale, power, smoothness = normal.T[:4]
+        # The yardstick's scales, and any shorter ones that the samples can show.
+        shortest = np.clip(self.spacing / 2, self.extent / 5000, self.extent / 50)
+        odds = (_ROD_NUGGET if self.is_thickness else _SAMPLE_NUGGET) + _NUGGET_SPREAD * nugget
+        unread, readings, covariates = np.hsplit(normal[:, 4:], [self.surveyed, 2 * self.surveyed])
+        sizes = np.where(slope, _READINGS_AFTER_PHYSICS, _READINGS)[:, None]
+        useful = _USEFUL_COVARIATES / max(self.covariates, 1)
+        covariates = _half_cauchy(np.minimum(ndtr(-covariates) / useful, 1))
+        return Hyperparameters(
+            np.maximum(ndtr(power), 1e-3),
+            shortest * (1.5 * self.extent / shortest) ** ndtr(scale),
+            2 * ndtr(smoothness),
+            expit(odds).clip(1e-4, 1 - 1e-4),
+            slope,
+            np.exp(2 * _UNREAD_SPREAD * unread.sum(axis=1)),
+            np.c_[sizes * _half_cauchy(ndtr(-readings)), covariates],
+        )
+
+
+def _half_cauchy(above: Floats) -> Floats:
+    """The value with this chance of being exceeded, up to about a thousand."""
+    return np.tan(np.pi / 2 * (1 - above.clip(min=5e-4)))
+
+
+@cache
+def sobol_normals(count: int, dimensions: int) -> Floats:
+    """Sobol's first `count` points, moved to the middles of their cells, as normal numbers."""
+    return ndtri(qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count)
+
+
+class Proposal(NamedTuple):
+    """Independent normal distributions, which lay the design where the posterior is."""
+
+    centre: Floats
+    spread: Floats
+
+    def design(self, count: int) -> tuple[Floats, Floats]:
+        """Its points, and the logarithm of the prior's density over its own at each."""
+        standard = sobol_normals(count, len(self.centre))
+        normal = self.centre + self.spread * standard
+        return normal, (standard**2 - normal**2).sum(axis=1) / 2 + np.log(self.spread).sum()
+
+    @classmethod
+    def fitted(cls, normal: Floats, scores: Floats) -> "Proposal":
+        """To points with these log weights, tempered where a few would rule."""
+
+        def surplus(heat: float) -> float:
+            return 1 / np.sum(softmax(heat * scores) ** 2) - _EFFECTIVE_SHARE * len(scores)
+
+        heat = 1.0 if surplus(1) >= 0 else brentq(surplus, 0, 1, xtol=1e-14)
+        weights = softmax(heat * scores)
+        centre = weights @ normal
+        return cls(centre, _WIDENING * np.sqrt(weights @ (normal - centre) ** 2))

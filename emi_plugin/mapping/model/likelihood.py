@@ -1,0 +1,232 @@
+"""The evidence of each point of the design, with censored samples and blunders: equations 4 and 5.
+
+Expectation propagation (Rasmussen and Williams 2006, section 3.6) stands a Gaussian site in for
+each sample. Many samples are cut into blocks of neighbours, which share the features' weights and
+are otherwise taken as independent.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr, stdtr
+
+from ...spatial.kriging import whitener
+from ...spatial.neighbours import compact_groups
+from ...support.arrays import Floats
+from ..inputs.places import Places
+from ..inputs.samples import Samples
+from .covariance import Basis, local, typical_places
+from .hyperparameters import Hyperparameters
+
+BLOCK = 120
+# The prior chance that a sample is a blunder. Sound ones are judged by a Student's t of so many
+# degrees, since real ground has more surprises than a normal distribution.
+BLUNDERS, _TAILS = 0.01, 10
+_PEAK = stats.t.pdf(0, _TAILS)
+# The level's prior standard deviation, in units of σ: flat in effect.
+_LEVEL = 100.0
+# Fewer measured values than this fix neither the level nor σ. Each one that is lacking is made up
+# by a prior that puts σ at this share of a typical value.
+_FEWEST_EXACT, _UNKNOWN_SPREAD = 3, 0.5
+# The root of the sum of squares is at least this share of the samples' spread or, where they are
+# all equal, of their value: rounding alone gives as much.
+_ROUNDING = 0.02
+# All sites are renewed at once, so each keeps this share of its old precision.
+_DAMPING = 0.3
+
+
+class Sites(NamedTuple):
+    """As (design, samples): each sample is moved by `shift`, and has `extra` variance over σ².
+
+    `explained` is e of equation 3, by design point. It too comes from the sweep before.
+    """
+
+    shift: Floats
+    extra: Floats
+    explained: Floats
+
+    def unread(self, hyper: Hyperparameters) -> Floats:
+        """κ²e: the variance, over σ², that a place without any readings has besides."""
+        return hyper.unread * self.explained
+
+    def take(self, rows: Any) -> "Sites":
+        return Sites._make(array[rows] for array in self)
+
+
+class State(NamedTuple):
+    """For each point of the design.
+
+    Attributes
+    ----------
+    evidence, variance, freedom
+        The log marginal likelihood; and σ², with its degrees of freedom.
+    weights, factor
+        The features' mean weights; and a root of their covariance, over σ.
+    residual
+        The sites less the trend.
+    gap, cavity
+        How far each sample lies above what the others suggest; and its variance over σ².
+    density
+        Each sample's probability, or its density, given all the others.
+    explained
+        The variance of the readings' trend over the site, over σ².
+    """
+
+    evidence: Floats
+    variance: Floats
+    freedom: Floats
+    weights: Floats
+    factor: Floats
+    residual: Floats
+    gap: Floats
+    cavity: Floats
+    density: Floats
+    explained: Floats
+
+    def take(self, rows: Any) -> "State":
+        return State._make(array[rows] for array in self)
+
+
+def hazard(inside: Floats) -> Floats:
+    """φ/Φ: how far a standard normal number moves on average, once known to be over -`inside`."""
+    return np.exp(-(inside**2) / 2 - log_ndtr(inside)) / np.sqrt(2 * np.pi)
+
+
+class Likelihood:
+    """`implied` is the physical predictor at the samples, in m."""
+
+    def __init__(self, basis: Basis, places: Places, implied: Floats, samples: Samples) -> None:
+        self.basis, self.places, self.implied, self.samples = basis, places, implied, samples
+        self.blocks, self.features = compact_groups(places.xy, BLOCK), basis.features(places)
+        self.side, self.censored = samples.side, samples.side != 0
+        self._lacking = max(_FEWEST_EXACT - np.sum(~self.censored), 0)
+        readings = 1 + len(basis.site.layout.coils)
+        self._typical = basis.features(typical_places(basis.site))[:, :readings]
+
+    def start(self, count: int) -> Sites:
+        """Censored samples start as rough measurements of their bounds."""
+        shape = count, len(self.samples)
+        return Sites(np.zeros(shape), np.zeros(shape) + 0.3 * self.censored, np.zeros(count))
+
+    def __call__(self, hyper: Hyperparameters, sites: Sites, soundness: Floats) -> State:
+        """`soundness` is the chance that each sample is no blunder."""
+        basis, values, power = self.basis, self.samples.values, hyper.power[:, None]
+        latent, slopes = basis.transform(values, power), basis.transform.slope(values, power)
+        offset, typical = (
+            hyper.slope[:, None] * basis.offset(own, hyper.power)
+            for own in (self.implied, basis.typical)
+        )
+        target = latent + sites.shift - offset
+        half_determinant, weights, factor, pull, precision = self._solve(hyper, sites, target)
+
+        # σ² by MacKay's rule, in which a site counts as far as it is exact.
+        squares, counts = (pull * target).sum(axis=1), 1 - sites.extra * precision
+        rounding = _ROUNDING**2 * (latent.var(axis=1) if np.ptp(values) else 1)
+        own = squares - (sites.extra * pull**2).sum(axis=1) + rounding
+        own += self._lacking * _UNKNOWN_SPREAD**2
+        freedom = np.maximum(counts.sum(axis=1) - 1, 0) + self._lacking
+        variance = own / freedom
+
+        # Leaving each sample out: Rasmussen and Williams's equation 5.12.
+        gap = pull / precision - sites.shift
+        least = local(self.places.unknown, hyper.nugget, sites.unread(hyper))
+        cavity = np.maximum(1 / precision - sites.extra, least)
+        deviation = np.sqrt(variance[:, None] * cavity)
+        true = np.log(slopes / deviation) - (gap / deviation) ** 2 / 2
+        true[:, self.censored] = log_ndtr(self._inside(gap, deviation))
+        of_site = (
+            np.log(precision / variance[:, None]) - pull**2 / precision / variance[:, None]
+        ) / 2
+        # Equation 4 for the sites, and then the exchange of each for its sample: equation 5.
+        evidence = (
+            -half_determinant - ((len(values) - 1) * np.log(variance) + squares / variance) / 2
+        )
+        evidence += (soundness * true - of_site).sum(axis=1)
+
+        # A blunder would hide behind the σ that it raises, so that too is taken without it.
+        others = np.maximum(own[:, None] - counts * pull**2 / precision, 1e-4 * own[:, None])
+        deviation = np.sqrt(others / np.maximum(freedom[:, None] - counts, 1) * cavity)
+        density = _PEAK * (1 + (gap / deviation) ** 2 / _TAILS) ** (-(_TAILS + 1) / 2)
+        density *= slopes / deviation
+        density[:, self.censored] = stdtr(_TAILS, self._inside(gap, deviation))
+
+        trend = typical + weights[:, : self._typical.shape[1]] @ self._typical.T
+        residual, explained = target - weights @ self.features.T, trend.var(axis=1) / variance
+        return State(
+            evidence, variance, freedom, weights, factor, residual, gap, cavity, density, explained
+        )
+
+    def _inside(self, gap: Floats, deviation: Floats) -> Floats:
+        """For the censored samples: how far within its bound the others put each."""
+        return -(self.side * gap / deviation)[:, self.censored]
+
+    def _solve(
+        self, hyper: Hyperparameters, sites: Sites, target: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Half of ln|K|, the weights and their factor, K⁻¹·target, and the diagonal of K⁻¹.
+
+        The features enter by Woodbury's identity.
+        """
+        ridges = self.basis.ridges(hyper, self._lacking**-0.5 if self._lacking else _LEVEL)
+        table = np.dstack([self.features * ridges[:, None], target])
+        solved, precision = np.empty(table.shape), np.empty(target.shape)
+        half_determinant = np.zeros(len(table))
+        for rows in self.blocks:
+            xy, unknown = self.places.xy[rows], self.places.unknown[rows]
+            covariance = self.basis.among(cdist(xy, xy), unknown, hyper, sites.unread(hyper))
+            whiten = whiteners(covariance, sites.extra[:, rows])
+            solved[:, rows] = whiten.transpose(0, 2, 1) @ (whiten @ table[:, rows])
+            precision[:, rows] = np.einsum("dij,dij->dj", whiten, whiten)
+            half_determinant -= np.log(np.einsum("dii->di", whiten)).sum(axis=1)
+        products = table.transpose(0, 2, 1)[:, :-1] @ solved
+        root = whiteners(products[:, :, :-1], 1.0).transpose(0, 2, 1)
+        half_determinant -= np.log(np.einsum("dii->di", root)).sum(axis=1)
+        weights = root @ (root.transpose(0, 2, 1) @ products[:, :, -1:])
+        pull = solved[..., -1] - (solved[..., :-1] @ weights)[..., 0]
+        precision -= ((solved[..., :-1] @ root) ** 2).sum(axis=2)
+        return half_determinant, ridges * weights[..., 0], ridges[..., None] * root, pull, precision
+
+    def soundness(self, state: State, weights: Floats) -> Floats:
+        """The chance that each sample is no blunder, over a design with these weights.
+
+        A blunder is Cauchy about the samples' median, and passes a bound half of the time.
+        """
+        departures = self.samples.values - np.median(self.samples.values)
+        spread = np.abs(departures).mean() or self.basis.transform.unit
+        wild = np.where(self.censored, 0.5, spread / np.pi / (spread**2 + departures**2))
+        sound = (1 - BLUNDERS) * (weights @ state.density) + 1e-300
+        return np.maximum(sound / (sound + BLUNDERS * wild), 1e-6)
+
+    def matched(self, state: State, soundness: Floats, old: Sites) -> Sites:
+        """The sites that move and narrow each cavity as its sample would, times its soundness."""
+        cavity, censored = state.cavity, self.censored
+        shift, narrowing = np.zeros(cavity.shape), np.ones(cavity.shape)
+        deviation = np.sqrt(state.variance[:, None] * cavity)
+        # Beyond these, a bound is as good as a measurement, or says nothing.
+        inside = self._inside(state.gap, deviation).clip(-30, 5)
+        beyond = hazard(inside) + inside
+        narrowing[:, censored] = hazard(inside) * beyond
+        shift[:, censored] = (self.side * deviation)[:, censored] / beyond - state.gap[:, censored]
+        new = Sites(shift, cavity * (1 / (soundness * narrowing) - 1), state.explained)
+        both = Sites._make(np.array(pair) for pair in zip(old, new, strict=True))
+        damped = averaged(both, np.array([_DAMPING, 1 - _DAMPING])[:, None, None], cavity)
+        shift, extra = damped
+        return Sites(shift * censored, np.where(censored, extra, new.extra), state.explained)
+
+
+def averaged(sites: Sites, weights: Floats, cavity: Floats) -> tuple[Floats, Floats]:
+    """The shift and the extra variance, averaged over the first axis in precision.
+
+    A tenth of the cavity's variance keeps that of an exact sample finite.
+    """
+    precision = weights / (sites.extra + cavity / 10)
+    total = precision.sum(axis=0)
+    return (precision * sites.shift).sum(axis=0) / total, (1 / total - cavity / 10).clip(min=0)
+
+
+def whiteners(covariances: Floats, diagonal: Floats | float) -> Floats:
+    """Of each matrix, with that added to its diagonal in place."""
+    np.einsum("dii->di", covariances)[:] += diagonal
+    return np.array([whitener(own) for own in covariances])

@@ -1,0 +1,240 @@
+"""The fit: a fixed design of hyperparameters is moved onto their posterior, in equation 6."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import softmax, stdtr
+
+from ...support.arrays import Booleans, Floats, Integers, evenly_chosen
+from ...support.blocks import in_background
+from ...support.progress import Progress, heartbeat, stages, step
+from ..inputs.places import Places, Site
+from ..inputs.samples import Samples, by_place
+from .calibration import Calibration
+from .covariance import Basis, typical_places
+from .hyperparameters import Hyperparameters, Prior, Proposal
+from .likelihood import Likelihood, Sites, State, averaged
+from .physical import PhysicalPredictor, physical_predictor
+from .surface import passing
+from .transform import Transform
+
+# So many blocks of samples are enough to move the design.
+_LEARNING_BLOCKS = 6
+# A sample that is less likely than this to be sound is named, and has no part in the calibration
+# of the physical predictor. Its part grows from there, and is whole from even odds.
+_SUSPECT = 0.1
+# This much is taken off every weight, so that the points that hardly count cost nothing.
+_NEGLIGIBLE = 1e-3
+
+
+class Mixture(NamedTuple):
+    """The points of the design that count, with their `weights`."""
+
+    weights: Floats
+    hyper: Hyperparameters
+    sites: Sites
+    state: State
+
+    def take(self, rows: Any) -> "Mixture":
+        return Mixture(
+            self.weights[rows], self.hyper.take(rows), self.sites.take(rows), self.state.take(rows)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A fit. It holds the samples by place: `order` gives their rows as they were given.
+
+    `mixture` is the posterior. In `shared`, all its points have the mean power, so that their
+    predictions are on one scale. There is a proposal for each slope on the physical predictor.
+    """
+
+    likelihood: Likelihood
+    calibration: Calibration | None
+    physical: PhysicalPredictor | None
+    proposals: list[Proposal]
+    mixture: Mixture
+    shared: Mixture
+    soundness: Floats
+    order: Integers
+
+    def implied(self, places: Places) -> Floats:
+        """The physical predictor in m; without one, a constant."""
+        return self.physical(places.readings) if self.physical else np.ones(len(places))
+
+    @property
+    def suspect(self) -> Booleans:
+        """Which samples, as they were given, are taken for blunders."""
+        return (self.soundness < _SUSPECT)[np.argsort(self.order)]
+
+    @property
+    def expected(self) -> Floats:
+        """What all the others suggest for each sample, as they were given."""
+        (weights, hyper, _, state), transform = self.shared, self.likelihood.basis.transform
+        latent = transform(self.likelihood.samples.values, hyper.power[0]) - weights @ state.gap
+        return transform.back(latent, hyper.power[0])[np.argsort(self.order)]
+
+    def surplus(self, levels: Floats) -> Floats:
+        """For each level: the share of the samples above it, less the chance that the others gave
+        each of being so. A minimum below the level tells nothing, and adds nothing.
+        """
+        (weights, hyper, _, state), samples = self.shared, self.likelihood.samples
+        transform, values = self.likelihood.basis.transform, samples.values[:, None]
+        above = transform(values, hyper.power[0]) - transform(levels, hyper.power[0])
+        deviation = np.sqrt(weights @ (state.variance[:, None] * state.cavity))[:, None]
+        chance = stdtr(
+            weights @ state.freedom, (above - (weights @ state.gap)[:, None]) / deviation
+        )
+        passed = passing(above, 2 * deviation)
+        told = np.where(samples.minimum[:, None], passed, 1)
+        return self.soundness @ (told * (passed - chance)) / len(samples)
+
+    @property
+    def signal(self) -> float:
+        """The share of the variance that the readings explain."""
+        weights, _, _, state = self.shared
+        counts = self.soundness * np.where(self.likelihood.censored, 1e-6, 1)
+        left = np.cov(weights @ state.residual, aweights=counts, bias=True)
+        explained = weights @ (state.explained * state.variance)
+        return float(explained / (explained + left + 1e-12))
+
+
+def fit_model(
+    site: Site,
+    places: Places,
+    samples: Samples,
+    progress: Progress,
+    *,
+    quick: bool = False,
+    proposals: list[Proposal] | None = None,
+) -> Model:
+    """`places` are the samples'. A `quick` fit has half the design; `proposals` spare moving it."""
+    stage, order = stages(progress, first=3, second=1), by_place(samples)
+    places, samples = places.take(order), samples.take(order)
+    model = _fit(site, places, samples, np.ones(len(order)), quick, proposals, stage["first"])
+    # The likelihood shrugs off a blunder, but the physical predictor has to be told.
+    weights = np.interp(model.soundness, (_SUSPECT, 0.5), (0, 1))
+    if model.physical and weights.min() < 1:
+        model = _fit(site, places, samples, weights, quick, proposals, stage["second"])
+    return replace(model, order=order)
+
+
+def _fit(
+    site: Site,
+    places: Places,
+    samples: Samples,
+    weights: Floats,
+    quick: bool,
+    proposals: list[Proposal] | None,
+    progress: Progress,
+) -> Model:
+    count, is_thickness = len(samples), samples.quantity.is_thickness
+    calibration = Calibration.of(site, places, samples, weights) if is_thickness else None
+    physical, implied = None, np.ones(count)
+    if calibration:
+        physical, implied = physical_predictor(calibration, places.readings, samples, weights)
+    typical = typical_places(site).readings
+    typical = physical(typical) if physical else np.ones(len(typical))
+    whole = Likelihood(Basis(site, Transform.of(samples), typical), places, implied, samples)
+    spacing = float(np.median(KDTree(places.xy).query(places.xy, 3)[0][:, 1:].mean(axis=1)))
+    covariates, surveyed = places.covariates.shape[1], bool(site.layout.coils)
+    prior = Prior(site.extent, spacing, is_thickness, surveyed, covariates)
+
+    # Every doubling of the samples narrows the posterior, and takes one more round to close in on.
+    learning, size = _thinned(whole), 32 if quick else 64
+    rounds = 0 if proposals else 2 + int(np.log2(max(len(learning.samples) / 30, 1)))
+    start = Proposal(np.zeros(prior.size), np.ones(prior.size))
+    proposals = ((proposals or [start]) * 2)[: 1 + bool(physical)]
+    design = _Design(learning if rounds else whole, prior, proposals, progress)
+    for index in range(rounds):
+        design.sweep(size, 1, step(progress, index, rounds + 1))
+        design.move()
+    if design.likelihood is not whole:
+        design = _Design(whole, prior, design.proposals, step(progress, rounds, rounds + 1))
+    # Many samples leave the points alike, and make each one costly.
+    final = size // (2 if count <= 100 else 4 if count <= 1000 else 8)
+    mixture = design.sweep(final, 2, step(progress, rounds, rounds + 1))
+    kept = (mixture.weights - _NEGLIGIBLE).clip(min=0)
+    mixture = mixture._replace(weights=kept / kept.sum()).take(kept > 0)
+    shared = in_background(lambda: _shared(design, mixture), lambda _: progress(1))
+    return Model(
+        whole,
+        calibration,
+        physical,
+        design.proposals,
+        mixture,
+        shared,
+        design.soundness,
+        np.arange(count),
+    )
+
+
+def _thinned(whole: Likelihood) -> Likelihood:
+    if len(whole.blocks) <= _LEARNING_BLOCKS:
+        return whole
+    chosen = evenly_chosen(len(whole.blocks), _LEARNING_BLOCKS)
+    rows = np.concatenate([whole.blocks[index] for index in chosen])
+    own = whole.places.take(rows), whole.implied[rows], whole.samples.take(rows)
+    return Likelihood(whole.basis, *own)
+
+
+def _shared(design: "_Design", mixture: Mixture) -> Mixture:
+    """The same points and weights, fitted again with the mean power."""
+    weights, hyper, sites, _ = mixture
+    hyper = hyper._replace(power=np.full(len(weights), weights @ hyper.power))
+    likelihood, soundness = design.likelihood, design.soundness
+    for _ in range(2 * likelihood.censored.any()):
+        sites = likelihood.matched(likelihood(hyper, sites, soundness), soundness, sites)
+    return Mixture(weights, hyper, sites, likelihood(hyper, sites, soundness))
+
+
+class _Design:
+    """A proposal for each slope, with the sites that its points last agreed on."""
+
+    def __init__(
+        self, likelihood: Likelihood, prior: Prior, proposals: list[Proposal], progress: Progress
+    ) -> None:
+        self.likelihood, self.prior, self.proposals = likelihood, prior, proposals
+        self.soundness = np.ones(len(likelihood.samples))
+        self._sites = likelihood.start(len(proposals))
+        # A few points find the sites and the gross blunders, before those can lead it astray.
+        self.sweep(4, 3, heartbeat(progress))
+
+    def sweep(self, count: int, sweeps: int, progress: Progress) -> Mixture:
+        """Weigh `count` points of each proposal, renewing the sites so many times."""
+        likelihood, slopes = self.likelihood, np.arange(len(self.proposals)).repeat(count)
+        laid = [proposal.design(count) for proposal in self.proposals]
+        normal, ratio = map(np.concatenate, zip(*laid, strict=True))
+        hyper, sites = self.prior(normal, slopes.astype(float)), self._sites.take(slopes)
+        for _ in range(sweeps + likelihood.censored.any()):
+            used = sites
+            work = partial(likelihood, hyper, used, self.soundness)
+            state = (
+                work() if len(likelihood.blocks) == 1 else in_background(work, heartbeat(progress))
+            )
+            weights = softmax(state.evidence + ratio)
+            self.soundness = likelihood.soundness(state, weights)
+            sites = likelihood.matched(state, self.soundness, used)
+        progress(1)
+        self._normal = normal.reshape(-1, count, normal.shape[1])
+        self._scores = (state.evidence + ratio).reshape(-1, count)
+        self._sites = _pooled(sites, state, softmax(self._scores, axis=1))
+        return Mixture(weights, hyper, used, state)
+
+    def move(self) -> None:
+        pairs = zip(self._normal, self._scores, strict=True)
+        self.proposals = [Proposal.fitted(*pair) for pair in pairs]
+
+
+def _pooled(sites: Sites, state: State, weights: Floats) -> Sites:
+    """One set of sites for each proposal, from its (proposals, points) weights."""
+    pools = []
+    for rows, own in zip(np.arange(weights.size).reshape(weights.shape), weights, strict=True):
+        explained = np.exp(own @ np.log(sites.explained[rows] + 1e-9))
+        pools.append(
+            (*averaged(sites.take(rows), own[:, None], own @ state.cavity[rows]), explained)
+        )
+    return Sites._make(map(np.array, zip(*pools, strict=True)))

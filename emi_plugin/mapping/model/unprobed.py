@@ -1,0 +1,304 @@
+"""Thickness from the readings alone, with an interval that includes what they cannot rule out.
+
+Two conductivities are fitted to the whole site, and then allowed to vary slowly over it. The draws
+repeat the first fit with the coils' calibration disturbed, which moves the conductivities along
+their trade-off with thickness; vary the ground; and in part suppose a third layer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
+
+from ...data.survey import Survey
+from ...inversion.bounds import sharp_bounds
+from ...inversion.lateral import (
+    CONDUCTIVITY_VARIATION,
+    Links,
+    neighbour_links,
+    sharp_stiffness,
+    solve_linked,
+)
+from ...inversion.observations import POOR_FIT, Observations
+from ...inversion.problems import OffsetProblem, SharpProblem
+from ...inversion.shared import solve_shared
+from ...spatial.lattice import smoothed
+from ...spatial.neighbours import shared_gaps, spread_out
+from ...support.arrays import (
+    Booleans,
+    Floats,
+    Integers,
+    evenly_chosen,
+    finite_mean,
+    finite_median,
+    ratio,
+    root_mean_square,
+)
+from ...support.blocks import map_blocks, slices
+from ...support.findings import NOTE, WARNING, Finding
+from ...support.log import note, silenced
+from ...support.progress import Progress, stages
+from ..inputs.places import UNSURVEYED
+from ..inputs.readings import Readings
+from ..inputs.targets import Targets
+from .curves import Curves
+from .surface import ENDS, SLICES, Prediction
+
+_SOUNDINGS, _STEPS = 1200, 72
+# A large site gets a sounding for every so many m², up to the most.
+_AREA_EACH, _MOST_SOUNDINGS = 50, 12_000
+# Soundings up to so many m apart are as good as all the readings.
+_DENSE = 2.0
+_CALIBRATIONS, _DRAWS = 40, 400
+# Standard deviations, as shares: of a coil's gain at best, and of a layer's conductivity.
+_LEAST_GAIN_ERROR, _LEAST_VARIATION = 0.02, 0.1
+# Percent over 10 m. Tighter ties would be met by sliding along the trade-off to a flatter boundary.
+_THICKNESS_VARIATION = 100.0
+# The chance that the lower part of the fitted layer is another, such as clay under peat.
+_THIRD_LAYER = 0.3
+
+
+class _Ground(NamedTuple):
+    """The fit at some soundings, `spacing` m apart: conductivities and offsets in mS/m."""
+
+    xy: Floats
+    spacing: float
+    observations: Observations
+    conductivity: Floats
+    offsets: Floats
+    gain_error: float
+    misfit: float
+    deepest: float
+
+
+class UnprobedSurface:
+    """`poor` marks the places whose fit is poor or ends on a bound."""
+
+    def __init__(self, targets: Targets, readings: Readings, progress: Progress) -> None:
+        stage = stages(progress, fit=3, places=3, draws=1)
+        ground = _fit(_soundings(targets, readings), stage["fit"])
+        self.conductivity = np.exp(np.median(np.log(ground.conductivity), axis=0))
+        thicknesses = np.linspace(0, np.sqrt(ground.deepest), _STEPS) ** 2
+        self._curves = Curves.of(ground.observations.channels, self.conductivity, thicknesses)
+        self._weights = 1 / np.median(ground.observations.error, axis=0)
+        columns = list(ground.observations.channels.index)
+        self._values, self.poor = self._at(targets, ground, columns, stage["places"])
+        self._unknown = targets.places.unknown
+        mapped = self._values[targets.at_cells][evenly_chosen(len(targets.cells), 5000)]
+        self._variance = float(mapped.var())
+        # The ties hide much of the variation, and thickness takes up some more of it.
+        self._variation = max(_LEAST_VARIATION, 1.5 * np.log(ground.conductivity).std(axis=0).max())
+        self._draws = self._repeat(ground, float(np.percentile(mapped, 5)), stage["draws"])
+        # The draws' own scatter would show as ripples along the contours.
+        quantiles = np.quantile(self._draws, [*ENDS, *SLICES], axis=1) - thicknesses
+        self._quantiles = gaussian_filter1d(quantiles, 1.5, mode="nearest") + thicknesses
+        self.findings = self._findings(ground, mapped)
+
+    def _at(
+        self, targets: Targets, ground: _Ground, columns: list[int], progress: Progress
+    ) -> tuple[Floats, Booleans]:
+        places = targets.places
+        spacing = max(2 * ground.spacing, targets.site.layout.gap / 2)
+        changes = smoothed(ground.xy, ground.conductivity - self.conductivity, places.xy, spacing)
+
+        def block(rows: slice) -> tuple[Floats, Booleans]:
+            change = changes[rows]
+            readings = places.readings[rows][:, columns] + ground.offsets
+            thickness, residual = self._best_thickness(readings, change)
+            misfit = 100 * root_mean_square(residual / np.maximum(np.abs(readings), 1), axis=1)
+            poor = (misfit > POOR_FIT) | (thickness >= 0.99 * ground.deepest)
+            return thickness, poor | (places.unknown[rows] > UNSURVEYED)
+
+        blocks = map_blocks(block, slices(len(places), 2000), progress=progress)
+        values, poor = map(np.concatenate, zip(*blocks, strict=True))
+        return values, poor
+
+    def _best_thickness(self, readings: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """And the residuals, where the conductivities differ by `change` from the site's."""
+        curves, rows = self._curves, np.arange(len(readings))
+        terms = np.concatenate([curves.readings[:, :, None], curves.derivatives[:, :, :2]], axis=2)
+        weighted, amounts = terms * self._weights[:, None], np.insert(change, 0, 1, axis=1)
+        products = np.einsum("tci,tcj->tij", weighted, weighted).reshape(_STEPS, -1)
+        cost = np.einsum("pi,pj->pij", amounts, amounts).reshape(len(rows), -1) @ products.T
+        crossed = np.einsum("pc,pi->pci", readings * self._weights, amounts).reshape(len(rows), -1)
+        cost -= 2 * crossed @ weighted.reshape(_STEPS, -1).T
+        # The table's best, and one Gauss-Newton step that stays between its neighbours.
+        best = cost.argmin(axis=1)
+        residual = readings - np.einsum("pci,pi->pc", terms[best], amounts)
+        slope = np.einsum("pci,pi->pc", np.gradient(terms, axis=0)[best], amounts)
+        pull = slope * self._weights**2
+        move = ((pull * residual).sum(axis=1) / ((pull * slope).sum(axis=1) + 1e-30)).clip(-1, 1)
+        thickness = np.interp(best + move, np.arange(_STEPS), curves.thicknesses)
+        return thickness, residual - move[:, None] * slope
+
+    def _refitted(self, readings: Floats) -> Floats:
+        """The change of both conductivities that fits best, by variable projection."""
+        change, curves = np.zeros(2), self._curves
+        for _ in range(6):
+            thickness, residual = self._best_thickness(
+                readings, np.tile(change, (len(readings), 1))
+            )
+            near = np.searchsorted(curves.thicknesses, thickness).clip(max=_STEPS - 1)
+            jacobian = curves.derivatives[near] * self._weights[:, None]
+            free = (thickness > 0) & (thickness < curves.thicknesses[-1])
+            outer, inner = jacobian[:, :, :2], jacobian[:, :, 2:] * free[:, None, None]
+            inner = inner / (np.linalg.norm(inner, axis=1, keepdims=True) + 1e-30)
+            outer = (outer - inner @ (inner.transpose(0, 2, 1) @ outer)).reshape(-1, 2)
+            move = np.linalg.lstsq(outer, (residual * self._weights).ravel(), rcond=1e-6)[0]
+            now = self.conductivity + change
+            change += move.clip(-0.3 * now, 0.4 * now)
+        return change
+
+    def _repeat(self, ground: _Ground, thinnest: float, progress: Progress) -> Floats:
+        """(fitted thicknesses, draws): what the thickness may really be."""
+        generator, curves = np.random.default_rng(0), self._curves
+        sample = ground.observations.take(evenly_chosen(len(ground.xy), 60))
+        complete = (
+            np.where(sample.known, sample.values, sample.values.mean(axis=0)) + ground.offsets
+        )
+        centre, count = self._refitted(complete), _DRAWS // _CALIBRATIONS
+        # In opposite pairs, so that a few repeats are centred.
+        shocks = generator.normal(size=(_CALIBRATIONS // 2, len(ground.offsets)))
+        draws = []
+        for index, gains in enumerate(np.exp(ground.gain_error * np.vstack([shocks, -shocks]))):
+            progress(index / _CALIBRATIONS)
+            shared = (self.conductivity + self._refitted(complete * gains) - centre).clip(min=0.01)
+            local = shared * np.exp(self._variation * generator.normal(size=(count, 2)))
+            noise = generator.normal(size=(count, 1, len(gains))) / self._weights
+            readings = (curves.readings * gains + noise).reshape(-1, len(gains))
+            change = np.repeat(local - self.conductivity, _STEPS, axis=0)
+            draws.append(self._best_thickness(readings, change)[0].reshape(count, _STEPS))
+        # A third layer acts like more of the first. It can be no thicker than the thinnest part.
+        other, scale = generator.random((2, _DRAWS, 1))
+        other, scale = np.where(generator.random((_DRAWS, 1)) < _THIRD_LAYER, (other, scale), 0)
+        return ((np.vstack(draws) - other * thinnest).clip(min=0) * (1 - 0.4 * scale)).T
+
+    def _looked_up(self, table: Floats, rows: Integers) -> Floats:
+        """From a (fitted thicknesses, columns) table."""
+        place = np.interp(self._values[rows], self._curves.thicknesses, np.arange(_STEPS))
+        before = np.minimum(place.astype(int), _STEPS - 2)
+        return table[before] + (place - before)[:, None] * (table[before + 1] - table[before])
+
+    def predict(self, rows: Integers, levels: Floats) -> Prediction:
+        value, quantiles = self._values[rows], self._looked_up(self._quantiles.T, rows)
+        # What lies unseen between the lines adds to the rest in squares.
+        spread = quantiles[:, 2:].std(axis=1)
+        added = np.sqrt(spread**2 + self._unknown[rows] * self._variance) - spread
+        quantiles = (quantiles + np.outer(added, stats.norm.ppf([*ENDS, *SLICES]))).clip(min=0)
+        low, high, outcomes = quantiles[:, 0], quantiles[:, 1], quantiles[:, 2:]
+        chance = (outcomes[:, None] > levels[..., None]).mean(axis=2)
+        error = np.abs(outcomes - value[:, None]).mean(axis=1)
+        return Prediction(value, np.minimum(low, value), np.maximum(high, value), error, chance)
+
+    def simulate(self, rows: Integers) -> Floats:
+        # Far from all lines, a whole area can be thicker or thinner than the survey's mean.
+        unseen = self._unknown[rows] * np.sqrt(self._variance)
+        shocks = np.random.default_rng(1).normal(size=_DRAWS)
+        return (self._looked_up(self._draws, rows) + np.outer(unseen, shocks)).clip(min=0)
+
+    def _findings(self, ground: _Ground, mapped: Floats) -> list[Finding]:
+        upper, lower = self.conductivity
+        note(f"The site fits best as about {upper:.3g} over {lower:.3g} mS/m.")
+        usual = np.percentile(mapped, 75)
+        quartiles = [np.interp(usual, self._curves.thicknesses, q) for q in self._quantiles[[9, 1]]]
+        reasons = {
+            "it takes three or more channels": len(ground.offsets) < 3,
+            "the two layers hardly differ": abs(np.log(upper / lower)) < np.log(1.5),
+            f"two layers miss the readings by {ground.misfit:.0f}%, so the coils may need "
+            "calibrating, or a CMD's own calibration undoing": ground.misfit > POOR_FIT,
+            "thickness and conductivity trade off widely": quartiles[1] > 3 * quartiles[0],
+            "the layers' conductivities vary, which looks much like a change of "
+            "thickness": self._variation > 2 * _LEAST_VARIATION,
+            "most thicknesses end on a bound": np.mean(mapped >= 0.99 * ground.deepest) > 0.5,
+        }
+        text = (
+            "No probes have checked this map. A layer under the top one that conducts as well, "
+            "such as clay under peat, would be mapped as part of it, so the interval reaches far "
+            "below the best value. Eight or more probes would narrow it greatly."
+        )
+        findings = [Finding("no probes", NOTE, text)]
+        if doubt := "; ".join(reason for reason, holds in reasons.items() if holds):
+            text = (
+                f"The readings do not resolve a boundary: {doubt}. Do not rely on these "
+                "thicknesses. Eight or more probes would settle it."
+            )
+            findings.insert(0, Finding("unresolved", WARNING, text))
+        return findings
+
+
+def _soundings(targets: Targets, readings: Readings) -> Survey:
+    """Readings from all over the site, with every channel, and the survey's usual errors."""
+    rows = np.argsort(targets.at_points)
+    rows = rows[readings.left_out[rows] == ""]
+    count = int(np.clip(targets.site.area / _AREA_EACH, _SOUNDINGS, _MOST_SOUNDINGS))
+    rows = rows[spread_out(targets.points.xy[rows], count)]
+    eca = targets.places.readings[targets.at_points[rows]].astype(float)
+    shares = [
+        finite_median(np.abs(ratio(own.error[:, column], own.eca[:, column])))
+        for own in readings.predictors
+        for _, columns in shared_gaps(own.eca)
+        for column in columns
+    ]
+    error = np.abs(eca) * shares
+    return Survey.from_arrays(
+        targets.points.take(rows), targets.site.layout.coils, eca, error=error
+    )
+
+
+def _fit(survey: Survey, progress: Progress) -> _Ground:
+    stage = stages(progress, shared=2, link=0, vary=3)
+    with silenced():
+        everything = Observations.of(survey, "quadrature", "errors")
+        survey = survey.take(everything.counts > 0)
+        lower, upper = map(np.log, sharp_bounds(survey, 2, {"thickness_1": (0.02, np.inf)}))
+        links = neighbour_links(survey, "map", stage["link"])
+    # A sparse sounding stands for many readings, which the ties must not outweigh.
+    apart = float(np.median(KDTree(survey.points.xy).query(survey.points.xy, 2)[0][:, 1]))
+    links /= np.clip(apart / _DENSE, 1, 10)
+    observations = everything.take(everything.counts > 0)
+    problem = SharpProblem(observations.channels.engine, observations)
+    shared = solve_shared(problem, lower, upper, None, stage["shared"])
+    predicted = problem.predict(shared)
+    residual = np.where(observations.known, observations.values - predicted, np.nan)
+    size = observations.size.mean(axis=0)
+    # A coil that the model misses on average is at least that far out of calibration.
+    bias = root_mean_square(finite_mean(residual, axis=0) / size)
+    gain_error = float(np.clip(bias, _LEAST_GAIN_ERROR, 0.5))
+    found = _vary(problem, shared, lower, upper, links, gain_error * size, stage["vary"])
+    return _Ground(
+        survey.points.xy,
+        apart,
+        observations,
+        np.exp(found[:, :2]),
+        -gain_error * size * found[0, 3:],
+        gain_error,
+        finite_median(observations.misfit(predicted)),
+        float(np.exp(upper[0, 2])),
+    )
+
+
+def _vary(
+    problem: SharpProblem,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    links: Links,
+    deviations: Floats,
+    progress: Progress,
+) -> Floats:
+    """Lateral constraints, with an offset for each coil.
+
+    Without those, an error of calibration would count once for every sounding, and outweigh the
+    ties between neighbours: 2% is enough to ruin the map.
+    """
+    count, channels = problem.observations.values.shape
+    start, lower, upper = (
+        np.hstack([array, np.full((count, channels), fill)])
+        for array, fill in ((start, 0.0), (lower, -np.inf), (upper, np.inf))
+    )
+    stiffness = sharp_stiffness(2, CONDUCTIVITY_VARIATION, _THICKNESS_VARIATION)
+    stiffness = np.append(stiffness, np.full(channels, np.inf))
+    offset = OffsetProblem(problem, deviations, 1 / count)
+    return solve_linked(offset, start, lower, upper, links, stiffness, None, progress)

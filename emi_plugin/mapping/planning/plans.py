@@ -1,0 +1,237 @@
+"""Where to probe next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree
+
+from ...corrections.cleaning import with_usable_channels
+from ...corrections.colocation import fill_from_neighbours, readings_at, search_radius
+from ...data.grid import Grid
+from ...data.points import Points, require_same_crs
+from ...data.polygon import Polygon, inside
+from ...data.survey import Survey
+from ...spatial.neighbours import spread_out
+from ...spatial.routes import short_route
+from ...support.arrays import Column, Floats, has_values
+from ...support.errors import InputError, require_positive
+from ...support.findings import announce
+from ...support.log import counted, note, warn
+from ...support.progress import Progress, stages, unwatched
+from ..inputs.readings import prepare_readings
+from ..inputs.screening import near_the_site, screen_probes, shortage
+from ..inputs.targets import Region, locate_targets
+from ..model.posterior import fit_model
+from ..model.prediction import ModelSurface
+from ..validation.soundings import Scaling
+from .design import CANDIDATES, most_telling, nearest_the_threshold
+
+_MOST_PLANNED, _MOST_ON_A_GRID = 500, 100_000
+# Positions, the most useful first, and any fields that go with them.
+_Plan = tuple[Floats, dict[str, Column]]
+
+
+def plan_probes(
+    survey: Survey | None,
+    count: int = 20,
+    *,
+    existing: Points | None = None,
+    mask: Sequence[Polygon] = (),
+    spacing: float | None = None,
+    threshold: float | None = None,
+    probe_field: str | None = None,
+    minimum_field: str | None = None,
+    crs: str | None = None,
+    progress: Progress = unwatched,
+) -> Points:
+    """Choose where to probe, and number the places in a short walking order.
+
+    By default they are those that tell most about the rest of the site, if thickness depends on the
+    readings and on position. With `spacing` they are a regular grid. With `threshold` they are
+    those that best settle which side of it the ground lies on.
+
+    Parameters
+    ----------
+    survey
+        All the passes, merged; or None.
+    count
+        Of new probes. A grid has as many as fit.
+    existing
+        Probes already made. New ones avoid what these tell, and a grid leaves out its points that
+        have one.
+    mask
+        Probes are planned only inside these polygons. A grid needs them.
+    spacing
+        Of a grid, in m. Its points lie on multiples of it in the CRS.
+    threshold
+        A thickness in m. It needs five or more `existing` probes.
+    probe_field, minimum_field
+        Of those probes, as in `map_thickness`.
+    crs
+        Of the mask, where there is neither a survey nor a probe.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    Points
+        With `name`, in walking order, and `priority`, 1 for the most useful. By default also the
+        readings; with a threshold, the `thickness` in m to expect and the `probability` of
+        exceeding it.
+
+    Examples
+    --------
+    >>> outline = emi.Polygon("bog", [np.array([(30, 30), (280, 30), (280, 170), (30, 170)])])
+    >>> emi.plan_probes(None, mask=[outline], spacing=100).xy.tolist()
+    [[100.0, 100.0], [200.0, 100.0]]
+    """
+    require_positive("The grid's spacing", spacing)
+    require_positive("The threshold", threshold)
+    if spacing and threshold:
+        raise InputError("Give either a grid's spacing or a threshold, not both.")
+    if not 0 < count <= _MOST_PLANNED:
+        raise InputError(f"Plan 1 to {_MOST_PLANNED} probes, not {count}.")
+    if not mask and (spacing or (survey is None and not threshold)):
+        raise InputError(
+            "Give the site's outline as the mask: a grid needs it, as does a plan without a survey."
+        )
+    given = [own for own in (survey and survey.points, existing) if own]
+    stage = stages(progress, choose=9, route=1)
+    if given:
+        require_same_crs(*given)
+    if spacing:
+        xy, fields = _on_a_grid(mask, spacing, existing)
+    elif threshold:
+        columns = {"probe_field": probe_field, "minimum_field": minimum_field}
+        xy, fields = _in_doubt(survey, count, existing, mask, threshold, stage["choose"], **columns)
+    elif survey is None:
+        xy, fields = _over_an_outline(count, existing, mask, stage["choose"])
+    else:
+        xy, fields = _among_readings(survey, count, existing, mask, stage["choose"])
+    route, digits = short_route(xy, stage["route"]), len(str(len(xy)))
+    names = np.array([f"P{number:0{digits}}" for number in range(1, len(xy) + 1)], dtype=object)
+    walk = np.hypot(*np.diff(xy[route], axis=0).T).sum()
+    note(f"Planned {counted(len(xy), 'probe')}, on a walk of {walk:,.0f} m.")
+    ranks = np.ones(len(xy), dtype=int) if spacing else route + 1
+    fields = {"name": names, "priority": ranks} | {name: own[route] for name, own in fields.items()}
+    x, y = xy[route].T
+    return Points(x, y, fields, given[0].crs if given else crs, "planned probes")
+
+
+def _nodes(mask: Sequence[Polygon], spacing: float) -> Floats:
+    """The multiples of the spacing that lie inside the mask."""
+    grid = Grid.covering(
+        np.vstack([ring for shape in mask for ring in shape.rings]), spacing, 0, None
+    )
+    xy = np.round(grid.centres() / spacing - 0.5) * spacing
+    return xy[inside(mask, xy)]
+
+
+def _on_a_grid(mask: Sequence[Polygon], spacing: float, existing: Points | None) -> _Plan:
+    xy = _nodes(mask, spacing)
+    if not 0 < len(xy) <= _MOST_ON_A_GRID:
+        raise InputError(
+            f"A {spacing:g} m grid has {counted(len(xy), 'point')} inside the mask, and a plan has "
+            f"1 to {_MOST_ON_A_GRID:,}. Change the spacing."
+        )
+    if missed := [shape.name for shape in mask if not inside([shape], xy).any()]:
+        warn(f"The grid misses {counted(len(missed), 'polygon')} of the mask. Probe those too.")
+    if existing is not None:
+        probed = KDTree(existing.xy).query(xy)[0] < spacing / 5
+        if probed.all():
+            raise InputError(
+                f"Every point of the {spacing:g} m grid is probed. Choose a finer one."
+            )
+        note(f"Left out {counted(probed.sum(), 'point')} of the grid with a probe already.")
+        xy = xy[~probed]
+    return xy, {}
+
+
+def _over_an_outline(
+    count: int, existing: Points | None, mask: Sequence[Polygon], progress: Progress
+) -> _Plan:
+    extent = np.ptp(np.vstack([ring for shape in mask for ring in shape.rings]), axis=0).max()
+    xy = _nodes(mask, max(extent / 600, 0.01))
+    xy = xy[spread_out(xy, CANDIDATES)] if len(xy) else xy
+    _require_room(len(xy), count, "The outline")
+    old = np.empty((0, 2)) if existing is None else existing.xy[spread_out(existing.xy, CANDIDATES)]
+    both = np.vstack([xy, old])
+    return xy[most_telling(both, np.zeros((len(both), 1)), len(xy), count, progress)], {}
+
+
+def _require_room(places: int, count: int, name: str) -> None:
+    if places < count:
+        raise InputError(
+            f"{name} has only {counted(places, 'position')} to choose from. Plan fewer, or check "
+            "the mask and its CRS."
+        )
+
+
+def _among_readings(
+    survey: Survey, count: int, existing: Points | None, mask: Sequence[Polygon], progress: Progress
+) -> _Plan:
+    stage = stages(progress, fill=4, existing=1, choose=5)
+    survey = with_usable_channels(survey)
+    radius = search_radius(survey)
+    filled = fill_from_neighbours(survey, radius, stage["fill"])
+    filled = filled.take(has_values(filled.eca))
+    if mask:
+        filled = filled.take(inside(mask, filled.points.xy))
+    distinct = np.sort(np.unique(filled.points.xy.round(3), axis=0, return_index=True)[1])
+    _require_room(len(distinct), count, survey.name)
+    candidates = filled.take(distinct[spread_out(filled.points.xy[distinct], CANDIDATES)])
+    xy, eca = candidates.points.xy, candidates.eca
+    if existing is not None:
+        there = readings_at(survey, existing, radius, progress=stage["existing"])
+        near = np.flatnonzero(has_values(there.eca))
+        if len(near) < len(there):
+            warn(
+                f"Left out {counted(len(there) - len(near), 'existing probe')} far from any "
+                "reading."
+            )
+        near = near[spread_out(there.points.xy[near], CANDIDATES)] if len(near) else near
+        xy, eca = np.vstack([xy, there.points.xy[near]]), np.vstack([eca, there.eca[near]])
+    standard = Scaling.of(filled.eca).apply(eca)
+    chosen = candidates.take(most_telling(xy, standard, len(candidates), count, stage["choose"]))
+    return chosen.points.xy, dict(zip((c.name for c in chosen.coils), chosen.eca.T, strict=True))
+
+
+def _in_doubt(
+    survey: Survey | None,
+    count: int,
+    existing: Points | None,
+    mask: Sequence[Polygon],
+    threshold: float,
+    progress: Progress,
+    *,
+    probe_field: str | None,
+    minimum_field: str | None,
+) -> _Plan:
+    if existing is None:
+        raise InputError("To aim at a threshold, give the existing probes. Or plan a grid first.")
+    stage = stages(progress, correct=2, targets=2, fit=2, draw=1, choose=3)
+    readings = prepare_readings(
+        [survey] if survey else [], stage["correct"], correct=False, keep_clear=(), clearance=0
+    )
+    region = Region(None, None, mask, bool(mask), {}, None, False)
+    probes, findings = screen_probes(existing, probe_field, minimum_field, "auto", readings.spacing)
+    probes, remote = near_the_site(probes, readings.survey, mask)
+    announce(findings + remote)
+    if too_few := shortage(probes):
+        raise InputError(f"{too_few} To aim at a threshold, probe a grid first.")
+    targets = locate_targets(readings, probes, region, stage["targets"])[0]
+    places = targets.places.take(np.flatnonzero(targets.shown))
+    if not mask:
+        # The map's rim is the most in doubt, but nothing says that it belongs to the site.
+        visited = np.vstack([probes.points.xy, *([survey.points.xy] if survey else [])])
+        sides = ConvexHull(visited - visited[0], qhull_options="QJ").equations
+        beyond = ((places.xy - visited[0]) @ sides[:, :2].T + sides[:, 2]).max(axis=1)
+        places = places.take(np.flatnonzero(beyond <= targets.footprint.grid.cell_size))
+    places = places.take(spread_out(places.xy, CANDIDATES))
+    _require_room(len(places), count, "The map")
+    model = fit_model(targets.site, targets.at_samples, probes, stage["fit"])
+    surface, rows = ModelSurface(model, places, stage["draw"]), np.arange(len(places))
+    now = surface.predict(rows, np.array([threshold]))
+    chosen = nearest_the_threshold(surface.simulate(rows), now, threshold, count, stage["choose"])
+    fields = {"thickness": now.value[chosen], "probability": now.chance[chosen, 0]}
+    return places.xy[chosen], {name: values.round(2) for name, values in fields.items()}

@@ -1,0 +1,151 @@
+"""The same job as for thickness, for any property that was measured at points."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..data.points import Points
+from ..data.polygon import Polygon
+from ..data.survey import Survey
+from ..support.errors import InputError, require_choice
+from ..support.findings import announce
+from ..support.log import Message, listening
+from ..support.progress import Progress, stages, unwatched
+from .audit.outlines import outline_findings
+from .fitting import error_without_readings, fit_and_predict
+from .inputs.covariates import Sampler
+from .inputs.readings import prepare_readings
+from .inputs.samples import Quantity
+from .inputs.screening import near_the_site, screen_samples, shortage
+from .inputs.targets import Region, locate_targets
+from .results import PropertyMap, common_fields, common_rasters, filled_survey, in_order
+from .totals.tables import checked_levels, class_table, mean_table
+from .totals.zones import totals, zones_of
+from .validation.methods import PROPERTY_METHODS
+
+
+def map_property(
+    surveys: Survey | Sequence[Survey],
+    samples: Points,
+    field: str,
+    *,
+    limits: tuple[float | None, float | None] = (None, None),
+    unit: str = "",
+    minimum_field: str | None = None,
+    method: str = "auto",
+    correct: bool = True,
+    keep_clear: Sequence[Polygon] = (),
+    clearance: float = 5.0,
+    cell_size: float | None = None,
+    reach: float | None = None,
+    mask: Sequence[Polygon] = (),
+    fill_mask: bool = False,
+    zones: Sequence[Polygon] = (),
+    classes: Sequence[float] = (),
+    covariates: Mapping[str, Sampler] | None = None,
+    elevation: Sampler | None = None,
+    progress: Progress = unwatched,
+) -> PropertyMap:
+    """Map any property that was measured at points, such as salinity or clay content.
+
+    The model, the validation and the audit are those of `map_thickness`, without its physics. The
+    map shows the median of what a new sample might give.
+
+    Parameters
+    ----------
+    surveys
+        The passes, in one CRS; or none, to map from the samples alone.
+    samples, field
+        The measured points, and the field that holds the property.
+    limits
+        The least and the greatest value that it can have, or None. No value or bound passes them,
+        and a sample on one counts as 'at most' or 'at least'.
+    unit
+        Its unit, for the report.
+    minimum_field
+        Marks the samples that are only a lower bound.
+    method
+        `auto`, the combined model; `regression`; `mean`; or `forest`, which needs scikit-learn.
+    correct, keep_clear, clearance
+        How the readings are prepared, as in `map_thickness`; the last is in m.
+    cell_size, reach, mask, fill_mask
+        Where to map, as in `map_thickness`; the first two are in m.
+    zones
+        Polygons that each get their own areas and mean.
+    classes
+        Rising thresholds between classes, in the property's unit.
+    covariates
+        Further predictors by name. Each takes (points, 2) positions and gives its values there, as
+        a `raster_sampler` does.
+    elevation
+        Such a function for the ground's elevation in m. It, its slope and its relative height
+        become predictors.
+    progress
+        Hears the fraction done, and may raise `Cancelled`.
+
+    Returns
+    -------
+    PropertyMap
+        With the raster `value`, and `value`, `value_lo` and `value_hi` in its points.
+
+    Examples
+    --------
+    >>> cores = emi.Points(probes.x, probes.y, {"carbon": 40 * probes.fields["depth"]}, probes.crs)
+    >>> result = emi.map_property([hi, lo], cores, "carbon", limits=(0, 100), classes=[40])
+    >>> (result.classes["area_m2"] / 1e4).round(1).tolist()
+    [0.8, 0.3]
+    """
+    require_choice("The method", method, ("auto", *PROPERTY_METHODS))
+    quantity = _quantity(field, unit, limits)
+    levels = checked_levels(classes, quantity)
+    terrain = elevation is not None
+    region = Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain)
+    stage = stages(progress, correct=2, targets=4, estimate=8, totals=1)
+
+    readings = prepare_readings(
+        surveys, stage["correct"], correct=correct, keep_clear=keep_clear, clearance=clearance
+    )
+    messages: list[Message] = []
+    with listening(messages.append):
+        used, screened = screen_samples(samples, field, minimum_field, quantity)
+        used, remote = near_the_site(used, readings.survey, region.filled)
+        if too_few := shortage(used):
+            raise InputError(f"{too_few} Add more with a value of '{field}'.")
+        targets, covered = locate_targets(readings, used, region, stage["targets"])
+        fit = fit_and_predict(targets, used, method, levels, stage["estimate"])
+        parts = zones_of(targets, mask, zones)
+        sums = totals(
+            targets, fit.surface, fit.prediction, levels, parts, fit.model, stage["totals"]
+        )
+        survey = filled_survey(readings, targets)
+        findings = [*screened, *remote, *readings.findings, *covered, *fit.findings]
+        findings = in_order(findings + outline_findings(targets, mask, zones, parts))
+        announce(findings)
+    points = survey.to_points() if survey else targets.points
+    return PropertyMap(
+        quantity=quantity,
+        points=points.adding(common_fields(targets, "value", fit.prediction, fit.beyond)),
+        rasters=common_rasters(targets, "value", fit.prediction, fit.beyond, levels),
+        classes=class_table(sums, levels, quantity),
+        means=mean_table(sums, quantity),
+        expected_error=fit.expected_error,
+        findings=findings,
+        method=fit.method,
+        samples=used,
+        validation=fit.validation,
+        survey=survey,
+        corrections=readings.corrections,
+        messages=messages,
+        _compare=partial(error_without_readings, targets.site, fit),
+    )
+
+
+def _quantity(field: str, unit: str, limits: tuple[float | None, float | None]) -> Quantity:
+    lower, upper = (
+        end if given is None else float(given)
+        for given, end in zip(limits, (-np.inf, np.inf), strict=True)
+    )
+    if not lower < upper:
+        raise InputError(f"The lower limit, {lower:g}, must be under the upper one, {upper:g}.")
+    return Quantity(field, unit, lower, upper)

@@ -1,0 +1,142 @@
+"""Thickness at every place, with probes or without; and how it was found."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.points import Points
+from ..data.survey import Survey
+from ..support.arrays import Booleans, Floats, Integers
+from ..support.errors import InputError
+from ..support.findings import Finding
+from ..support.log import note
+from ..support.progress import Progress, stages
+from .fitting import Fit, fit_and_predict
+from .inputs.readings import Readings
+from .inputs.samples import Samples
+from .inputs.screening import FEWEST_SAMPLES
+from .inputs.targets import Targets
+from .model.surface import Estimate, Prediction, Surface, estimate_fields, predict_all
+from .model.unprobed import UnprobedSurface
+from .validation.methods import Training
+from .validation.scores import Validation
+from .validation.soundings import Scaling, Soundings
+
+UNPROBED = "unprobed"
+
+
+@dataclass(frozen=True, eq=False)
+class Thickness:
+    """Thickness at each reading of a survey or, without a survey, at each probe.
+
+    Attributes
+    ----------
+    survey
+        The readings, with each one's missing channels filled in from the other passes.
+    evidence
+        The same, as the method used them.
+    estimate
+        `value`, `low` and `high` in m.
+    extrapolated
+        Where the readings are unlike those at any probe that reached the base; without probes,
+        where they fit poorly.
+    method
+        The name of the one used; `unprobed` without probes.
+    conductivity
+        Of the two layers over the whole site, in mS/m.
+    doubt
+        A warning if the readings carry no signal, or resolve no boundary; else empty.
+    errors
+        Takes rows, and gives (draws, rows) of possible errors, with their spatial correlation.
+    training, validation
+        The probes that were used, and each method's results on those left out; or None.
+    """
+
+    survey: Survey
+    evidence: Soundings
+    estimate: Estimate
+    extrapolated: Booleans
+    method: str
+    conductivity: Floats
+    doubt: str
+    errors: Callable[[Integers], Floats]
+    training: Training | None = None
+    validation: Validation | None = None
+
+    def to_points(self) -> Points:
+        fields = estimate_fields("thickness", self.estimate, self.extrapolated)
+        return self.survey.to_points().adding(fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimated:
+    """At the targets' places, with probes or without. `conductivity` is the site's, in mS/m."""
+
+    fit: Fit | None
+    surface: Surface
+    prediction: Prediction
+    beyond: Booleans
+    conductivity: Floats
+    expected_error: float
+    findings: list[Finding]
+
+
+def estimate_thickness(
+    targets: Targets,
+    readings: Readings,
+    samples: Samples | None,
+    method: str,
+    levels: Sequence[float],
+    progress: Progress,
+) -> Estimated:
+    if samples is not None:
+        fit = fit_and_predict(targets, samples, method, levels, progress)
+        calibration, sizes = fit.model.calibration, np.abs(targets.site.sample.readings)
+        uniform = np.full(2, sizes.mean() + 0.1 if sizes.size else np.nan)
+        conductivity = calibration.conductivity if calibration else uniform
+        return Estimated(
+            fit,
+            fit.surface,
+            fit.prediction,
+            fit.beyond,
+            conductivity,
+            fit.expected_error,
+            fit.findings,
+        )
+    if method != "auto":
+        raise InputError(
+            f"The method '{method}' needs {FEWEST_SAMPLES} probes or more. Choose auto."
+        )
+    note("Used: two layers with slowly varying conductivities, as there are no probes to fit.")
+    stage = stages(progress, fit=2, predict=1)
+    surface = UnprobedSurface(targets, readings, stage["fit"])
+    prediction = predict_all(surface, len(targets.places), levels, stage["predict"])
+    error = targets.mean(prediction.error)
+    return Estimated(
+        None, surface, prediction, surface.poor, surface.conductivity, error, surface.findings
+    )
+
+
+def at_readings(targets: Targets, survey: Survey | None, found: Estimated) -> Thickness:
+    fit, rows, surface = found.fit, targets.at_points, found.surface
+    survey = survey or Survey.from_arrays(targets.points, (), np.empty((len(targets.points), 0)))
+    estimate = Estimate(*(array.astype(float) for array in found.prediction.take(rows).estimate))
+
+    def errors(rows: Integers) -> Floats:
+        chosen = np.arange(len(survey))[rows]
+        return surface.simulate(targets.at_points[chosen]).T - estimate.value[chosen]
+
+    doubts = [one.text for one in found.findings if one.kind in ("no signal", "unresolved")]
+    return Thickness(
+        survey,
+        Soundings(survey, Scaling.of(survey.eca)),
+        estimate,
+        found.beyond[rows],
+        fit.method if fit else UNPROBED,
+        found.conductivity,
+        " ".join(doubts),
+        errors,
+        fit.training if fit else None,
+        fit.validation if fit else None,
+    )

@@ -1,0 +1,1 @@
+"""Areas, volumes, classes and carbon."""

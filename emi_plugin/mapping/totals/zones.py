@@ -1,0 +1,122 @@
+"""Sums over the map and over each zone, with their errors from joint draws."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.points import lie_along_x
+from ...data.polygon import Polygon
+from ...spatial.shares import covered
+from ...support.arrays import Floats, Integers
+from ...support.blocks import map_blocks
+from ...support.progress import Progress
+from ..inputs.targets import Targets, in_proportion
+from ..model.draws import normals
+from ..model.posterior import Model
+from ..model.surface import Prediction, Surface, passing
+
+WHOLE_MAP = "Whole map"
+# Cells to draw at, for each sample: enough that their own scatter is small beside the samples'.
+_CELLS_EACH, _FEWEST_CELLS, _MOST_CELLS = 3, 1200, 20_000
+
+
+class Totals(NamedTuple):
+    """For a zone: its area in m²; and each total's best value, followed by its draws.
+
+    `integral` is the value times area, and `above` the area in m² above each level. Where the
+    positions are made up, the area is not `real`, and only means may be given.
+    """
+
+    name: str
+    area: float
+    integral: Floats
+    above: Floats
+    real: bool
+
+
+class Zone(NamedTuple):
+    """Its `rows` among the mapped cells, and the share of each that it covers."""
+
+    name: str
+    rows: Integers
+    shares: Floats
+
+
+def zones_of(targets: Targets, mask: Sequence[Polygon], zones: Sequence[Polygon]) -> list[Zone]:
+    """The whole map, and then the mapped part of each polygon."""
+    found = [Zone(WHOLE_MAP, np.arange(len(targets.cells)), targets.shares)]
+    for zone in zones:
+        cells, shares = covered(targets.footprint.grid, [zone], *([mask] if mask else []))
+        rows = np.searchsorted(targets.cells, cells).clip(max=len(targets.cells) - 1)
+        mapped = targets.cells[rows] == cells
+        found.append(Zone(zone.name, rows[mapped], shares[mapped]))
+    return found
+
+
+def totals(
+    targets: Targets,
+    surface: Surface,
+    prediction: Prediction,
+    levels: Sequence[float],
+    zones: Sequence[Zone],
+    model: Model | None,
+    progress: Progress,
+) -> list[Totals]:
+    """The best values are the rasters' sums. Draws at a sample of the cells give their errors."""
+    cell_area = targets.footprint.grid.cell_size**2 / targets.points.area_scale
+    real, thresholds = not lie_along_x(targets.points), np.array(levels)
+    most = int(np.clip(_CELLS_EACH * len(targets.at_samples), _FEWEST_CELLS, _MOST_CELLS))
+
+    def best(rows: Integers, weights: Floats) -> Floats:
+        """The mean value, and the share above each level."""
+        columns = prediction.value, *prediction.chance.T
+        return np.array([weights @ own[rows] for own in columns]) / weights.sum()
+
+    def spread_adds(zone: Zone) -> Floats:
+        """D of equation 9: the share above each level, less that which the bare map shows."""
+        value, error = prediction.value[zone.rows], prediction.error[zone.rows]
+        above = passing(value - thresholds[:, None], error)
+        return best(zone.rows, zone.shares)[1:] - above @ zone.shares / zone.shares.sum()
+
+    centre, deviation = _discrepancy(targets, prediction, thresholds, spread_adds(zones[0]), model)
+
+    def sum_up(zone: Zone) -> Totals:
+        area = float(zone.shares.sum() * cell_area)
+        if not area:
+            return Totals(zone.name, 0.0, np.zeros(2), np.zeros((len(levels), 2)), real)
+        # Many zones are each small, and need fewer cells.
+        count = most if zone is zones[0] or len(zones) < 20 else most // 5
+        rows = zone.rows[in_proportion(zone.shares, count)]
+        weights = zone.shares if len(zone.rows) <= count else np.ones(count)
+        draws, whole = surface.simulate(rows), best(zone.rows, zone.shares)
+        error = prediction.error[rows, None]
+        drawn = [weights @ draws, *(weights @ passing(draws - level, error) for level in levels)]
+        # The raster says how far these cells are from standing for all.
+        drawn = np.array(drawn) / weights.sum() + (whole - best(rows, weights))[:, None]
+        shocks = normals(np.zeros((1, 1), dtype=int))[:, : draws.shape[1]]
+        drawn[1:] += spread_adds(zone)[:, None] * (centre[:, None] + deviation[:, None] * shocks)
+        found = area * np.c_[whole, drawn]
+        return Totals(zone.name, area, found[0], found[1:].clip(0, area), real)
+
+    # One at a time, since the first sets the draws up for all.
+    return list(map_blocks(sum_up, zones, progress=progress, ahead=1))
+
+
+def _discrepancy(
+    targets: Targets, prediction: Prediction, levels: Floats, added: Floats, model: Model | None
+) -> tuple[Floats, Floats]:
+    """The mean and the deviation of γ in equation 9, for each level.
+
+    The draws add the errors' spread to the map, as is right for kriging: γ is 0. The readings'
+    noise is in the map already, and would have to be taken off: γ is -2. Their error is some of
+    each, so -1 is expected. The count of samples above the level then has its say, as in Fay and
+    Herriot's (1979) blend of a model with a direct estimate.
+    """
+    if model is None:
+        return np.full(len(levels), -1.0), np.ones(len(levels))
+    chances = prediction.chance[targets.at_cells].T
+    binomial = np.array([targets.mean(own * (1 - own)) for own in chances]) / len(model.order)
+    total = added**2 + binomial + 1e-30
+    centre = (added * model.surplus(levels) - model.signal * binomial) / total
+    return centre, np.sqrt(binomial / total)
