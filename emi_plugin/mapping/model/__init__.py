@@ -1,1 +1,1 @@
-"""The statistical model. Its equations are numbered as in docs/model.md."""
+"""The statistical model. Its equations are numbered as in docs/methods.md."""
