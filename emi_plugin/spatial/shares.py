@@ -63,7 +63,8 @@ def _edges(grid: Grid, layers: Sequence[Sequence[Polygon]]) -> tuple[Floats, Int
     """(edges, ends, axes) in cells from the grid's corner, each one's layer and polygon, and each
     layer's bounds.
     """
-    edges, owners, boxes = [], [], []
+    edges: list[Floats] = []
+    owners, boxes = [], []
     for layer, polygons in enumerate(layers):
         start = len(edges)
         for polygon in polygons:

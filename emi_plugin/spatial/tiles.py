@@ -36,6 +36,7 @@ def blended_tiles(xy: Floats, targets: Floats, core: int, most: int) -> list[Til
     """Each tile has at most `core` points of its own, and `most` with those around them."""
     tree, tiles = KDTree(xy, balanced_tree=False), []
     count, box = -(-len(xy) // core) if len(xy) > most else 1, np.array([tree.mins, tree.maxes])
+    waiting: list[tuple[Integers, int, Floats, Integers, Floats]]
     waiting = [(np.arange(len(xy)), count, box, np.arange(len(targets)), np.ones(len(targets)))]
     while waiting:
         rows, count, box, chosen, weights = waiting.pop()

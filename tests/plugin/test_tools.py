@@ -206,6 +206,8 @@ def test_mapthickness(run, hi, lo, probes, site, truth, tmp_path):
         DEM=dem,
         VOLUMES="TEMPORARY_OUTPUT",
         REPORT=tmp_path / "r.html",
+        CALIBRATED=True,
+        CONDUCTIVITY_INTERVAL=tmp_path / "bounds.tif",
         **outputs,
     )
     bands, xy = read_raster(outputs["THICKNESS"])
@@ -214,6 +216,10 @@ def test_mapthickness(run, hi, lo, probes, site, truth, tmp_path):
     assert np.nanmean(np.abs(bands["thickness"] - site.thickness(xy))) < 0.1
     assert np.nanmin(bands["thickness"] - bands["thickness_lo"]) > 0
     assert np.nanmedian(bands["ec_1"]) == pytest.approx(35, rel=0.15)
+    bounds = read_raster(tmp_path / "bounds.tif")[0]
+    assert list(bounds) == ["ec_1_lo", "ec_1_hi", "ec_2_lo", "ec_2_hi"]
+    assert np.nanmedian(bounds["ec_1_lo"]) < 35 < np.nanmedian(bounds["ec_1_hi"])
+    assert "were said to be calibrated" in (tmp_path / "r.html").read_text()
     np.testing.assert_allclose(bands["boundary_elevation"], 50 - bands["thickness"], atol=1e-4)
     assert result["OUTPUT"].featureCount() == hi.featureCount() + lo.featureCount()
     assert column(result["VOLUMES"], "area_m2") == pytest.approx(6000, rel=0.01)

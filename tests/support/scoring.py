@@ -1,5 +1,7 @@
 """Scoring a map's rasters against a synthetic site's truth, for the tests and the benchmarks."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import percentile_filter
 
@@ -105,6 +107,26 @@ def largest_change(one, other):
     one, other = figures(one), figures(other)
     least = {name: one["0 area_m2 0"] / 100 * name.startswith("1 ") + 1e-6 for name in one}
     return max((abs(other[n] - one[n]) / max(abs(one[n]), least[n]), n) for n in one)
+
+
+def stability(surveys, probes, **options):
+    """The largest change in another order, and with depths changed by 1 part in 10,000; and
+    whether the other order gives the same findings.
+    """
+    generator, names = np.random.default_rng(0), np.char.mod("P%d", np.arange(len(probes)))
+    probes, depth = probes.adding({"name": names.astype(object)}), probes.numbers("depth")
+    # Equal depths stay equal, as they would under a change of unit.
+    shocks = generator.choice([-1e-4, 1e-4], len(depth))[np.unique(depth, return_inverse=True)[1]]
+    first, shuffled, nudged = (
+        emi.map_thickness(*inputs, **options)
+        for inputs in (
+            (surveys, probes),
+            (surveys[::-1], probes.take(generator.permutation(len(probes)))),
+            (surveys, replace(probes, fields=probes.fields | {"depth": depth * (1 + shocks)})),
+        )
+    )
+    same = [one.text for one in first.findings] == [one.text for one in shuffled.findings]
+    return largest_change(first, shuffled)[0], largest_change(first, nudged)[0], same
 
 
 def sharpest_crease(values):

@@ -78,12 +78,12 @@ def layer_conductivities(
 
     nodes = lattice.averages(columns, stage["average"])
     blocks = map_blocks(
-        lambda rows: _fit(site, channels, ground, *nodes[rows, :3].T, nodes[rows, 3:]),
+        lambda rows: _fit(site, channels, ground, nodes[rows]),
         slices(len(nodes), 500),
         progress=stage["fit"],
     )
-    found = np.exp(lattice.everywhere(np.vstack(list(blocks)), stage["interpolate"]))
-    return Estimate(*np.hsplit(found, 3))
+    found = lattice.everywhere(np.vstack(list(blocks)), stage["interpolate"])
+    return Estimate(*np.hsplit(np.exp(found, out=found), 3))
 
 
 def _ground(
@@ -127,20 +127,13 @@ def _shared_scatter(site: Site, xy: Floats, moved: Floats) -> Floats:
     """
     rows = evenly_chosen(len(xy), _MOST_PROBES)
     alike = matern(cdist(xy[rows], xy[rows]) / site.layout.scale, 1.0) - np.eye(len(rows))
-    shared = sum(own @ alike @ own.T for own in moved[rows].T)
+    shared = np.sum([own @ alike @ own.T for own in moved[rows].T], axis=0)
     return shared * (len(xy) / len(rows)) ** 2
 
 
-def _fit(
-    site: Site,
-    channels: Channels,
-    ground: _Ground,
-    thickness: Floats,
-    deviation: Floats,
-    unknown: Floats,
-    readings: Floats,
-) -> Floats:
+def _fit(site: Site, channels: Channels, ground: _Ground, nodes: Floats) -> Floats:
     """The logarithms of both conductivities, of their lower bounds, and of their upper ones."""
+    (thickness, deviation, unknown), readings = nodes[:, :3].T, nodes[:, 3:]
     size, prior = site.usual_readings, ground.variation**-2
     noise = np.diag((ground.noise * size) ** 2) + unknown[:, None, None] * site.readings_covariance
     weights, readings = np.linalg.inv(noise), (readings - ground.offsets) / ground.gains

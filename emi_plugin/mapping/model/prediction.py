@@ -51,10 +51,7 @@ class ModelSurface:
         self._covariance += np.einsum("d,dik,djk->ij", self._variances, *[self._factors] * 2)
         self._local = self._variances @ np.c_[hyper.nugget, sites.unread(hyper)]
 
-        count = int(np.clip(_NODES_EACH * len(model.order), _FEWEST_NODES, _MOST_NODES))
-        self._lattice = in_background(
-            lambda: Lattice(places.xy, spacing_for(places.xy, count)), heartbeat(progress)
-        )
+        self._lattice = in_background(self._laid_out, heartbeat(progress))
         nodes = self._lattice.nodes
         moments = np.zeros((len(nodes), self._fields * (1 + len(self._mean) + self._fields)))
         tiles = tiles_of(model, nodes)
@@ -62,6 +59,14 @@ class ModelSurface:
         for tile, own in zip(tiles, found, strict=True):
             moments[tile.targets] += tile.weights[:, None] * own
         self._moments = self._lattice.coefficients(moments)
+
+    def _laid_out(self) -> Lattice:
+        """Nodes that resolve both the samples and the field, as far as that can be afforded."""
+        (weights, hyper, _, _), xy = self._model.shared, self._places.xy
+        count = int(np.clip(_NODES_EACH * len(self._model.order), _FEWEST_NODES, _MOST_NODES))
+        # A power of two, so that the nodes stay put when the fit changes a little.
+        spacing, fine = spacing_for(xy, count), 2 ** np.floor(weights @ np.log2(hyper.scale / 2))
+        return Lattice(xy, np.clip(fine, spacing * np.sqrt(count / _MOST_NODES), spacing))
 
     def _moments_in(self, tile: Tile) -> Floats:
         """For each node and field: the mean, and the covariance with each weight and field."""

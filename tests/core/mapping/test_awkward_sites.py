@@ -38,8 +38,10 @@ def test_rasters_volumes_and_stated_errors_hold_over_many_kinds_of_ground():
 
 
 def test_a_short_rod():
-    case, result, scores = mapped("short rod")
-    assert scores["hard coverage"] > 75 and abs(scores["bias"]) < 5 and scores["volume holds"]
+    case, result, _ = mapped("short rod")
+    scores = [mapped("short rod", seed)[2] for seed in (1, 2, 3, 4)]
+    assert np.mean([own["hard coverage"] for own in scores]) > 75
+    assert all(abs(own["bias"]) < 5 and own["volume holds"] for own in scores)
     assert (
         len(finding(result, "minimums").xy) == 12
         and "longer rod" in finding(result, "minimums").text

@@ -11,6 +11,7 @@ from scipy import stats
 import emi_plugin as emi
 from emi_plugin.command import main
 from emi_plugin.mapping.inputs.covariates import terrain_covariates
+from emi_plugin.synthetic import SyntheticSite
 from emi_plugin.synthetic.awkward import box
 from emi_plugin.synthetic.site import ORIGIN
 from support.scoring import mapped_cells
@@ -48,6 +49,24 @@ def test_class_areas_add_up_and_follow_the_probabilities(site, alone):
     assert np.all(np.abs(whole - true) < (table["area_m2_hi"] - table["area_m2_lo"])[:3])
     deep, sure = site.thickness(xy) > 0.7, np.abs(bands["over_0.7"] - 0.5) > 0.4
     assert np.mean((bands["over_0.7"] > 0.5)[sure] == deep[sure]) > 0.95
+
+
+def assert_class_areas(site, surveys, probes, levels, tolerance, **options):
+    mask = [box("", 0, site.width, 0, site.length)]
+    result = emi.map_thickness(surveys, probes, mask=mask, cell_size=2, classes=levels, **options)
+    true = 4 * np.bincount(np.digitize(site.thickness(mapped_cells(result)[0]), levels))
+    np.testing.assert_allclose(result.classes["area_m2"], true, rtol=tolerance)
+
+
+def test_the_examples_classes_are_within_4_percent():
+    site = SyntheticSite()
+    assert_class_areas(site, [site.survey("HCP"), site.survey("VCP")], site.probes(), [1], 0.04)
+
+
+def test_classes_from_probes_and_a_covariate_are_within_10_percent():
+    site = SyntheticSite(length=50)
+    gamma = {"counts": lambda xy: 900 - 200 * site.thickness(xy)}
+    assert_class_areas(site, [], site.probes(20), [0.7, 1.5], 0.1, covariates=gamma)
 
 
 def test_class_polygons_are_valid_and_tile_the_map(alone):

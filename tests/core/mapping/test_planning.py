@@ -37,6 +37,8 @@ def test_without_a_survey_probes_spread_over_the_outline():
 def test_probes_aimed_at_a_threshold_lie_near_it(site, soundings):
     planned = emi.plan_probes(soundings, 10, existing=site.probes(12), threshold=1.5)
     assert np.median(np.abs(site.thickness(planned.xy) - 1.5)) < 0.15
+    # Without a mask, they stay on the ground that was walked, and off the map's rim.
+    assert np.all(np.abs(planned.xy - [WEST + 60, SOUTH + 40]) <= [62, 44])
     assert np.ptp(planned.y) > 40 and np.all(np.abs(planned.fields["thickness"] - 1.5) < 0.5)
 
 

@@ -5,19 +5,14 @@ from sklearn.gaussian_process.kernels import Matern
 from emi_plugin.spatial.kriging import Kriging
 from emi_plugin.support.progress import unwatched
 
-# Not strict: other versions of SciPy land just inside the bound.
-MISSED = pytest.mark.xfail(raises=AssertionError, reason="The error is 1.34 times.")
 
-
-@pytest.mark.parametrize(
-    ("order", "stretch"), [(0.5, 1), (2.5, 1), pytest.param(1.5, 2, marks=MISSED)]
-)
+@pytest.mark.parametrize(("order", "stretch"), [(0.5, 1), (2.5, 1), (1.5, 2)])
 def test_the_unknown_share_is_the_real_error_between_lines(order, stretch):
     x, y = (axis.ravel() for axis in np.meshgrid(np.arange(0, 120, 2.0), np.arange(0, 121, 6.0)))
     xy, on_line = np.column_stack([x, y]), y % 12 == 0
     factor = np.linalg.cholesky(Matern([15 * stretch, 15], nu=order)(xy) + 1e-6 * np.eye(len(xy)))
     ratios = []
-    for seed in range(4):
+    for seed in range(12):
         values = 30 + 5 * factor @ np.random.default_rng(seed).normal(size=(len(xy), 1))
         kriging = Kriging(xy[on_line], values[on_line], unwatched)
         found, unknown = kriging.at(np.vstack([xy, [(900, 900)]]), unwatched)
