@@ -111,6 +111,7 @@ def fit_and_predict(
     error, beyond = targets.mean(prediction.error), extrapolation.extrapolated(targets, samples)
     note(f"Used: {METHODS[method]}. The expected error is {samples.quantity.amount(error)}.")
     findings = [
+        *audit.ties(samples),
         *audit.suspects(samples, model),
         *spacing.far_from_samples(site, samples),
         *spacing.unchecked(site, samples, validation.folds[MATCHED]),

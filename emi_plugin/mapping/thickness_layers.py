@@ -16,12 +16,14 @@ from ..support.errors import InputError
 from ..support.log import counted, warn
 from ..support.progress import Progress, stages
 from .inputs.covariates import Sampler
-from .inputs.places import UNSURVEYED
 from .inputs.readings import Readings
 from .inputs.targets import Targets
 from .model.conductivity import layer_conductivities
 from .results import common_fields, common_rasters
 from .thickness_estimate import Estimated
+
+# With less of their variance unknown, the readings are near.
+_ON_A_LINE = 0.002
 
 
 def thickness_layers(
@@ -38,6 +40,9 @@ def thickness_layers(
     fields = common_fields(targets, "thickness", found.prediction, found.beyond)
     if survey is None:
         return targets.points.adding(fields), rasters
+    if found.fit and not (survey.eca > 0).any():
+        warn("No reading is above zero, so no conductivities are given. Check the meter's zero.")
+        return survey.to_points().adding(fields), rasters
     stage, used = stages(progress, layers=3, misfit=1), readings.left_out == ""
     layers = layer_conductivities(
         targets.site,
@@ -82,8 +87,8 @@ def _model_fields(
 def _unread(targets: Targets, xy: Floats) -> Integers:
     """The cells too far from all these readings to be given a conductivity."""
     footprint, places = targets.footprint, targets.places.take(targets.at_cells)
-    reach = max(footprint.reach, footprint.gap) + 2 * footprint.grid.cell_size
-    rows = np.flatnonzero(places.unknown > UNSURVEYED)
+    reach = max(footprint.margin, footprint.gap) + footprint.grid.cell_size
+    rows = np.flatnonzero(places.unknown > _ON_A_LINE)
     tree = KDTree(xy if len(rows) else xy[:1], balanced_tree=False)
     return rows[np.isinf(tree.query(places.xy[rows], distance_upper_bound=reach)[0])]
 

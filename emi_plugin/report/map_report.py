@@ -200,7 +200,7 @@ def _conductivities(page: Page, result: ThicknessMap) -> None:
         f"The readings were said to be calibrated, so the intervals allow only {allowance}."
         if result.calibrated
         else f"The readings were not said to be calibrated, so the intervals allow {allowance}. "
-        "Probes fix the thickness, but cannot fix a gain that all coils share."
+        "Probes fix the thickness, but cannot show a gain or a zero that all coils share."
     )
     page.paragraph(
         f"The conductivities are those of two layers with the mapped thickness. {assumed}"

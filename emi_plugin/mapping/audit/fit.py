@@ -29,6 +29,22 @@ def suspects(samples: Samples, model: Model) -> list[Finding]:
     return [about("suspect probe", WARNING, text, chosen)]
 
 
+def ties(samples: Samples) -> list[Finding]:
+    """Most samples alike, or a third of them at the greatest value: the scatter is then unreal."""
+    values, quantity = samples.values[samples.side == 0], samples.quantity
+    for value, share in ((values.max(), 1 / 3), (np.median(values), 1 / 2)) if len(values) else ():
+        tied = (samples.side == 0) & np.isclose(samples.values, value, rtol=1e-9, atol=0)
+        if tied.sum() >= max(share * len(samples), 4):
+            text = (
+                f"{tied.sum():,} of the {len(samples):,} {quantity.noun}s are exactly "
+                f"{quantity.amount(value)}, so the intervals may be far too narrow. If that is the "
+                "most that could be measured, as with a short rod, mark those as minimums. If they "
+                "were rounded, measure more finely."
+            )
+            return [about("ties", WARNING, text, samples.take(tied))]
+    return []
+
+
 def few_samples(samples: Samples) -> list[Finding]:
     noun = samples.quantity.noun
     text = f"With fewer than {_FEW} {noun}s, the map and its intervals are rough. Add more."

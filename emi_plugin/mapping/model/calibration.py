@@ -23,9 +23,8 @@ _MOST_PROBES = 60
 _MOST_NEIGHBOURS = 40
 # Standard deviations to try, as shares: of the conductivities, the readings and the thickness;
 # and of the coils' gains and offsets. Each runs from an ideal survey's to a useless one's.
-_SCATTERS = np.array(
-    list(product((0.02, 0.05, 0.12, 0.3), (0.004, 0.012, 0.04, 0.12), (0.03, 0.1, 0.3)))
-)
+VARIATIONS, NOISES, _BLURS = (0.02, 0.05, 0.12, 0.3), (0.004, 0.012, 0.04, 0.12), (0.03, 0.1, 0.3)
+_SCATTERS = np.array([(v, v, *rest) for v, *rest in product(VARIATIONS, NOISES, _BLURS)])
 _ADJUSTMENTS = np.array([0.01, 0.05, 0.25, 1.0])
 # Thinner than this, in m, is no layer that a rod would find.
 THINNEST = 0.05
@@ -34,7 +33,7 @@ THINNEST = 0.05
 class Calibration:
     """The fit at the probes of these `rows`, about two layers of `conductivity` mS/m.
 
-    `scatters` are the shares by which the conductivities, the readings and the thickness scatter,
+    `scatters` are the shares by which each conductivity, the readings and the thickness scatter,
     and `adjustment` is that by which the coils' gains and offsets are off. `near` pairs each probe
     with itself and its neighbours.
     """
@@ -53,14 +52,10 @@ class Calibration:
         table = np.dstack([self._curves.sensitivities(self.size), residual])
         self._table = table * np.sqrt(weights)[:, None, None]
 
-        some = evenly_chosen(len(rows), _MOST_PROBES)
-        whiten = self._whiteners(_SCATTERS, some)
-        trials = (whiten @ self._table[some]).reshape(len(_SCATTERS), -1, table.shape[2])
+        self._weights = weights
         priors = np.array([self.prior(adjustment) for adjustment in _ADJUSTMENTS])
-        scores = evidence((trials.transpose(0, 2, 1) @ trials)[:, None], priors)
-        chances = softmax(scores + (log_determinant(whiten) @ weights[some])[:, None])
-        self.scatters = np.exp(chances.sum(axis=1) @ np.log(_SCATTERS))
-        self.adjustment = float(np.exp(chances.sum(axis=0) @ np.log(_ADJUSTMENTS)))
+        self.scatters, chances = self.by_evidence(_SCATTERS, priors)
+        self.adjustment = float(np.exp(chances @ np.log(_ADJUSTMENTS)))
 
     @classmethod
     def of(
@@ -75,9 +70,22 @@ class Calibration:
         """The terms' precision. That of the conductivities is all but flat."""
         return np.diag([0.25, 0.25, *[adjustment**-2] * (2 * len(self.size))])
 
+    def by_evidence(self, scatters: Floats, priors: Floats) -> tuple[Floats, Floats]:
+        """These scatters, averaged in logarithms; and the chance of each precision of the terms."""
+        some = evenly_chosen(len(self.rows), _MOST_PROBES)
+        whiten = self._whiteners(scatters, some)
+        trials = (whiten @ self._table[some]).reshape(len(scatters), -1, self._table.shape[2])
+        products = (trials.transpose(0, 2, 1) @ trials)[:, None]
+        precision = products[..., :-1, :-1] + priors
+        pull = np.broadcast_to(products[..., :-1, -1:], (*precision.shape[:-1], 1))
+        misfit = products[..., -1, -1] - (pull * np.linalg.solve(precision, pull)).sum(axis=(2, 3))
+        scores = (np.linalg.slogdet(priors)[1] - np.linalg.slogdet(precision)[1] - misfit) / 2
+        chances = softmax(scores + (log_determinant(whiten) @ self._weights[some])[:, None])
+        return np.exp(chances.sum(axis=1) @ np.log(scatters)), chances.sum(axis=0)
+
     def _whiteners(self, scatters: Floats, rows: Integers) -> Floats:
-        blur = scatters[..., 2:] * np.full(len(rows), self._usual)
-        own = scatter(self._curves.take(rows), self.size, scatters[..., :2], blur)
+        blur = scatters[..., 3:] * np.full(len(rows), self._usual)
+        own = scatter(self._curves.take(rows), self.size, scatters[..., :3], blur)
         return whiten_all(own + self._between[rows])
 
     def products(self, scatters: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +94,7 @@ class Calibration:
         """
         whiten = self._whiteners(scatters, np.arange(len(self.rows)))
         table, layers = whiten @ self._table, whiten @ self._curves.derivatives[:, :, :2]
-        moved = table[:, :, :-1].transpose(0, 2, 1) @ layers * (scatters[0] * self.conductivity)
+        moved = table[:, :, :-1].transpose(0, 2, 1) @ layers * (scatters[:2] * self.conductivity)
         return table.transpose(0, 2, 1) @ table, moved
 
 
@@ -105,12 +113,13 @@ def _neighbours(xy: Floats, cells: Floats) -> sparse.csr_matrix:
 def scatter(curves: Curves, size: Floats, shares: Floats, blur: Floats) -> Floats:
     """S of equation 10, as (..., thicknesses, channels, channels).
 
-    `shares` are those of the conductivities and the readings; `blur` is the thickness's, in m.
+    `shares` are those of each conductivity and the readings; `blur` is the thickness's, in m.
     """
-    variation, noise = np.moveaxis(shares, -1, 0)[..., None, None, None] ** 2
-    layers = curves.derivatives[:, :, :2] * curves.conductivity
+    layers = curves.derivatives[:, :, :2] * curves.conductivity * shares[..., None, None, :2]
     boundary = curves.derivatives[:, :, 2:]
-    covariance = variation * (layers @ layers.transpose(0, 2, 1)) + noise * np.diag(size**2)
+    covariance = layers @ layers.swapaxes(-1, -2) + shares[..., 2:, None, None] ** 2 * np.diag(
+        size**2
+    )
     return covariance + blur[..., None, None] ** 2 * (boundary * boundary.transpose(0, 2, 1))
 
 
@@ -120,11 +129,3 @@ def whiten_all(covariances: Floats) -> Floats:
 
 def log_determinant(triangles: Floats) -> Floats:
     return np.log(np.einsum("...ii->...i", triangles)).sum(axis=-1)
-
-
-def evidence(products: Floats, priors: Floats) -> Floats:
-    """The log marginal likelihood of whitened readings, under these precisions of the terms."""
-    precision = products[..., :-1, :-1] + priors
-    pull = np.broadcast_to(products[..., :-1, -1:], (*precision.shape[:-1], 1))
-    misfit = products[..., -1, -1] - (pull * np.linalg.solve(precision, pull)).sum(axis=(-2, -1))
-    return (np.linalg.slogdet(priors)[1] - np.linalg.slogdet(precision)[1] - misfit) / 2

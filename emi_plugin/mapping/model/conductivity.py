@@ -11,7 +11,6 @@ import numpy as np
 from scipy import stats
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
-from scipy.special import softmax
 
 from ...inversion.observations import ASSUMED_ERROR, Channels
 from ...spatial.kriging import matern
@@ -20,7 +19,7 @@ from ...support.arrays import Floats, evenly_chosen
 from ...support.blocks import in_background, map_blocks, slices
 from ...support.progress import Progress, heartbeat, stages
 from ..inputs.places import Places, Site
-from .calibration import Calibration, evidence
+from .calibration import NOISES, VARIATIONS, Calibration
 from .curves import LEAST_SHARE, Curves
 from .surface import ENDS, Estimate
 
@@ -34,6 +33,8 @@ _MOST_PROBES = 1000
 # The least standard deviation of a layer's log conductivity about the site's: where probes have
 # measured the site's, and where none have.
 _VARIATION, _UNPROBED_VARIATION = 0.1, 0.5
+# A first fit at so many nodes, with a prior this wide, shows whether a layer varies by more.
+_TRIALS, _FREE = 200, 1.5
 _STEPS, _MOST_NODES = 3, 100_000
 _END = stats.norm.ppf(ENDS[1])
 
@@ -47,7 +48,7 @@ class _Ground(NamedTuple):
     offsets: Floats
     gains: Floats
     covariance: Floats
-    variation: float
+    variation: Floats
     noise: float
 
 
@@ -77,8 +78,9 @@ def layer_conductivities(
         return np.c_[value, (high - low) / (2 * _END), places.unknown[rows], places.readings[rows]]
 
     nodes = lattice.averages(columns, stage["average"])
+    ground = _as_varied(site, channels, ground, nodes[evenly_chosen(len(nodes), _TRIALS)])
     blocks = map_blocks(
-        lambda rows: _fit(site, channels, ground, nodes[rows]),
+        lambda rows: _bounds(*_fit(site, channels, ground, nodes[rows])[:2]),
         slices(len(nodes), 500),
         progress=stage["fit"],
     )
@@ -100,13 +102,22 @@ def _ground(
     if calibration is None:
         covariance = prior(np.zeros(2), 1, 1)
         return _Ground(
-            usual, 0 * size, np.ones(count), covariance, _UNPROBED_VARIATION, ASSUMED_ERROR
+            usual,
+            0 * size,
+            np.ones(count),
+            covariance,
+            np.full(2, _UNPROBED_VARIATION),
+            ASSUMED_ERROR,
         )
     # The conductivities' prior is all but flat, so that a shared gain passes wholly into them.
     flat = 3 * (calibration.conductivity + size.mean())
-    each, moved = calibration.products(calibration.scatters)
+    # Each layer varies in its own way; the lower even by as much as the coils read.
+    lower = np.geomspace(VARIATIONS[0], 1 + size.mean() / calibration.conductivity[1], 6)
+    trials = np.array(list(product(VARIATIONS, lower, NOISES, calibration.scatters[3:])))
+    priors = np.linalg.inv([prior(flat, *own) for own in _WORSE])
+    scatters, chances = calibration.by_evidence(trials, priors)
+    each, moved = calibration.products(scatters)
     products = each.sum(axis=0)
-    chances = softmax(evidence(products, np.linalg.inv([prior(flat, *own) for own in _WORSE])))
     precision = np.linalg.inv(prior(flat, *np.exp(chances @ np.log(_WORSE))))
     covariance = np.linalg.inv(products[:-1, :-1] + precision)
     layers, offsets, gains = np.split(covariance @ products[:-1, -1], [2, 2 + count])
@@ -115,8 +126,8 @@ def _ground(
         offsets * size,
         np.exp(gains),
         covariance + covariance @ _shared_scatter(site, calibration.xy, moved) @ covariance,
-        max(calibration.scatters[0], _VARIATION),
-        max(calibration.scatters[1], ASSUMED_ERROR),
+        scatters[:2].clip(_VARIATION, _FREE),
+        max(scatters[2], ASSUMED_ERROR),
     )
 
 
@@ -131,30 +142,50 @@ def _shared_scatter(site: Site, xy: Floats, moved: Floats) -> Floats:
     return shared * (len(xy) / len(rows)) ** 2
 
 
-def _fit(site: Site, channels: Channels, ground: _Ground, nodes: Floats) -> Floats:
-    """The logarithms of both conductivities, of their lower bounds, and of their upper ones."""
+def _as_varied(site: Site, channels: Channels, ground: _Ground, nodes: Floats) -> _Ground:
+    """With each layer's variation raised to what a free fit finds, beyond its own errors.
+
+    Probes alone would miss it, as where clay takes the place of gravel under part of a site.
+    """
+    free = ground._replace(variation=np.full(2, _FREE))
+    found, _, scatter = _fit(site, channels, free, nodes)
+    squares = (found - np.log(ground.conductivity)) ** 2 - scatter
+    return ground._replace(variation=np.sqrt(np.maximum(squares.mean(axis=0), ground.variation**2)))
+
+
+def _bounds(centre: Floats, variance: Floats) -> Floats:
+    """In equal ratios, and as far apart as a normal error's would be, so that none is negative."""
+    half = np.arcsinh(_END * np.sqrt(variance))
+    return np.hstack([centre, centre - half, centre + half])
+
+
+def _fit(
+    site: Site, channels: Channels, ground: _Ground, nodes: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The logarithms of both conductivities; their variances; and those that the noise and the
+    thickness alone give them.
+    """
     (thickness, deviation, unknown), readings = nodes[:, :3].T, nodes[:, 3:]
     size, prior = site.usual_readings, ground.variation**-2
     noise = np.diag((ground.noise * size) ** 2) + unknown[:, None, None] * site.readings_covariance
     weights, readings = np.linalg.inv(noise), (readings - ground.offsets) / ground.gains
     change = np.zeros((len(readings), 2))
-    for _ in range(_STEPS):
+    # A wider prior leaves farther to go.
+    for _ in range(_STEPS + 2 * (ground.variation.max() > _UNPROBED_VARIATION)):
         conductivity = ground.conductivity * np.exp(change)
         curves = Curves.of(channels, conductivity, thickness)
         jacobian = curves.derivatives[:, :, :2] * conductivity[:, None]
         weighted = jacobian.transpose(0, 2, 1) @ weights
-        posterior = np.linalg.inv(weighted @ jacobian + prior * np.eye(2))
+        posterior = np.linalg.inv(weighted @ jacobian + np.diag(prior))
         pull = (weighted @ (readings - curves.readings)[..., None])[..., 0] - prior * change
         # Readings rise as the conductivity does, and not as its logarithm.
         step = (posterior @ pull[..., None])[..., 0]
         change += np.arcsinh(step)
     gain = posterior @ weighted
     passed_on = gain @ curves.sensitivities(size)
-    passed_on[:, :, :2] = -prior * posterior * size.mean() / ground.conductivity
-    variance = np.einsum("nii->ni", posterior) + ((passed_on @ ground.covariance) * passed_on).sum(
-        axis=2
-    )
-    variance += ((gain @ curves.derivatives[:, :, 2:])[..., 0] * deviation[:, None]) ** 2
-    # Bounds in equal ratios, as far apart as a normal error's would be, so that none is negative.
-    half, centre = np.arcsinh(_END * np.sqrt(variance)), np.log(ground.conductivity) + change
-    return np.hstack([centre, centre - half, centre + half])
+    passed_on[:, :, :2] = -posterior * prior * size.mean() / ground.conductivity
+    by_thickness = ((gain @ curves.derivatives[:, :, 2:])[..., 0] * deviation[:, None]) ** 2
+    variance = np.einsum("nii->ni", posterior) + by_thickness
+    variance += ((passed_on @ ground.covariance) * passed_on).sum(axis=2)
+    scatter = ((gain @ noise) * gain).sum(axis=2) + by_thickness
+    return np.log(ground.conductivity) + change, variance, scatter

@@ -61,7 +61,7 @@ def physical_predictor(
     """With its value at each probe, from the `readings` there, calibrated without those near it."""
     channels, size, scatters = calibration.channels, calibration.size, calibration.scatters.copy()
     # Two layers that are off by some share on average are no truer at a single place.
-    scatters[1] = max(scatters[1], calibration.adjustment)
+    scatters[2] = max(scatters[2], calibration.adjustment)
     each = calibration.products(scatters)[0][:, :-1]
     whole = each.sum(axis=0) + np.pad(calibration.prior(calibration.adjustment), ((0, 0), (0, 1)))
     covariance = np.linalg.inv(whole[:, :-1])
@@ -74,7 +74,7 @@ def physical_predictor(
     curves = Curves.of(channels, calibration.conductivity, thicknesses)
     design = curves.sensitivities(size)
     # A blur of 0.7 steps of the table leaves no stairs in the result.
-    spread = scatter(curves, size, scatters[:2], 0.7 * np.gradient(thicknesses))
+    spread = scatter(curves, size, scatters[:3], 0.7 * np.gradient(thicknesses))
     whiten = whiten_all(spread + design @ covariance @ design.transpose(0, 2, 1))
     expected = curves.readings + design @ covariance @ whole[:, -1]
     weight = log_determinant(whiten) + _log_prior(thicknesses, probes, weights)

@@ -89,6 +89,8 @@ def test_a_mask_three_times_the_survey_is_warned_of_or_filled():
     assert bands["interval_width"][far].min() > 4 * np.median(
         mapped_cells(result)[1]["interval_width"]
     )
+    assert np.isnan(bands["ec_2_hi"][xy[:, 1] > ORIGIN[1] + 95]).all()
+    assert np.isfinite(bands["ec_2_hi"][xy[:, 1] < ORIGIN[1] + 80]).all()
     assert score(filled, case)["volume holds"] and finding(filled, "extrapolated")
 
 

@@ -84,7 +84,7 @@ def test_the_calibration_and_the_predictor_are_equations_10_and_11():
     scores = [stats.multivariate_normal.logpdf(residual, cov=own) for own in matrices]
     variation, share, blur, adjustment = np.exp(softmax(scores) @ np.log(grid))
     np.testing.assert_allclose(
-        [*found.scatters, found.adjustment], [variation, share, blur, adjustment], 1e-3
+        [*found.scatters, found.adjustment], [variation, variation, share, blur, adjustment], 1e-3
     )
 
     assert adjustment > share
@@ -206,3 +206,21 @@ def test_calibrated_readings_narrow_the_conductivities_alone_and_the_report_says
     assert "were said to be calibrated, so the intervals allow only 2%" in emi.thickness_report(
         told
     )
+
+
+def test_clay_under_part_of_the_site_is_found_in_the_lower_layer():
+    inside = []
+    for seed in range(6):
+        clay = np.arange(60) >= 42
+        truth = np.c_[np.full(60, 30.0), np.where(clay, 58, 8)]
+        site, places, depth = probed(60, conductivity=truth, seed=seed, noise=0.02)
+        rows = np.arange(0, 60, 3)
+        probes = samples_of(places.xy[rows], depth[rows])
+        calibration = Calibration.of(site, places.take(rows), probes, np.ones(20))
+        thickness = Estimate(depth, 0.9 * depth, 1.1 * depth)
+        _, low, high = layer_conductivities(
+            site, places, thickness, truth[0], calibration, False, unwatched
+        )
+        inside.append((low < truth) & (truth < high))
+        assert low[clay, 1].min() > np.median(high[~clay, 1])
+    assert np.mean(inside, axis=(0, 1)).min() > 0.85

@@ -136,6 +136,19 @@ def test_awkward_probes_give_a_sound_map(site, soundings, depths):
     assert np.all((low >= 0) & (low <= value) & (value <= high) & (value < 10))
 
 
+@pytest.mark.parametrize("spoil", [lambda d: (d / 4 + 0.7).round(), lambda d: d.clip(max=0.7)])
+def test_probes_that_share_one_value_are_warned_of(site, spoil):
+    for change, warned in ((spoil, True), (lambda d: d.round(1), False)):
+        probes = replace(site.probes(), fields={"depth": change(site.probes().fields["depth"])})
+        findings = emi.map_thickness([], probes, cell_size=10).findings
+        assert any(one.kind == "ties" and one.is_warning for one in findings) == warned
+
+
+def test_readings_below_zero_still_give_the_thickness(site, soundings, log):
+    result = estimate(replace(soundings, eca=soundings.eca - 40), site.probes())
+    assert error(site, result) < 0.07 and log.has("Check the meter's zero", warning=True)
+
+
 def test_unusable_probes_are_counted(site, soundings, log):
     probes = site.probes(7)
     probes.fields["depth"][:2] = np.nan, -1
