@@ -11,7 +11,7 @@ import numpy as np
 import real_sites
 from common import row, yardstick
 
-from emi_plugin.mapping.inputs.readings import prepare_readings
+from emi_plugin.corrections.passes import prepare_readings
 from emi_plugin.mapping.inputs.samples import THICKNESS, Quantity, Samples
 from emi_plugin.mapping.inputs.screening import screen_probes
 from emi_plugin.mapping.inputs.targets import Region, locate_targets

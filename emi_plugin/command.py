@@ -17,10 +17,10 @@ from .formats.columns import parse_mapping
 from .formats.instruments.cmd import CALIBRATIONS
 from .formats.probes import read_points
 from .formats.read import read_survey
-from .mapping.bundle import Bundle
 from .mapping.inputs.screening import UNITS
 from .mapping.thickness import ThicknessMap, map_thickness
 from .mapping.validation.methods import METHODS
+from .report.bundle import Bundle
 from .report.map_report import property_report, thickness_report
 from .support.errors import InputError
 from .support.files import Staging, csv_text

@@ -9,7 +9,7 @@ from . import compatibility
 from . import parameters as p
 
 if TYPE_CHECKING:
-    from ..emi_plugin.mapping.bundle import Bundle
+    from ..emi_plugin.report.bundle import Bundle
     from .job import Job
 
 

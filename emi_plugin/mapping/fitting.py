@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,38 +26,42 @@ from .validation.scores import MATCHED, Validation, validate
 from .validation.soundings import Scaling, Soundings
 
 MOST_SAMPLES = 50_000
+UNPROBED = "unprobed"
 # Up to this many samples, a fold of the validation moves its design afresh. With more, a fold's
 # share in where it lies is too small to matter.
 _MOST_TO_RELEARN = 60
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """`places` are the samples'. The prediction is at the targets', and `beyond` is where it
-    extrapolates. The error is the cells' mean.
-    """
+class Fit(NamedTuple):
+    """`trials` hold the samples and the model."""
 
     method: str
-    model: Model
-    samples: Samples
-    places: Places
-    training: Training
+    trials: "Trials"
     validation: Validation
+
+
+class Mapped(NamedTuple):
+    """At the targets' places, with or without a `fit`. `beyond` is where it extrapolates."""
+
+    fit: Fit | None
     surface: Surface
     prediction: Prediction
     beyond: Booleans
-    expected_error: float
     findings: list[Finding]
+
+    @property
+    def model(self) -> Model | None:
+        return self.fit.trials.model if self.fit else None
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Fits to some of the samples, scored on others. `whole` is the fit to them all."""
+    """Fits to some of the samples, scored on others. `model` is the fit to them all."""
 
     training: Training
     samples: Samples
     places: Places
-    whole: Model
+    model: Model
     relearn: bool
 
     def __call__(
@@ -67,15 +72,15 @@ class Trials:
             fit = SimpleFit.of(method, self.training.take(train), self.samples.quantity)
             values = fit.rule.predict(self.training.evidence, self.training.rows[test])
             return fit.predict(values, there.unknown, levels)
-        own = self.whole.likelihood.basis.site, self.places.take(train), self.samples.take(train)
-        proposals = None if self.relearn else self.whole.proposals
+        own = self.model.likelihood.basis.site, self.places.take(train), self.samples.take(train)
+        proposals = None if self.relearn else self.model.proposals
         model = fit_model(*own, progress, quick=True, proposals=proposals)
         return ModelSurface(model, there, progress).predict(np.arange(len(test)), levels)
 
 
 def fit_and_predict(
     targets: Targets, samples: Samples, method: str, levels: Sequence[float], progress: Progress
-) -> Fit:
+) -> Mapped:
     """`auto` is the combined model, which alone uses all that the samples tell."""
     stage = stages(progress, fit=2, validate=3, nodes=1, predict=4)
     site, places, noun = targets.site, targets.at_samples, samples.quantity.noun
@@ -122,8 +127,7 @@ def fit_and_predict(
         *extrapolation.minimums(targets, samples, prediction.value),
         *extrapolation.extrapolation(targets, samples, prediction.value, beyond),
     ]
-    fitted = method, model, samples, places, training, validation
-    return Fit(*fitted, surface, prediction, beyond, error, findings)
+    return Mapped(Fit(method, trials, validation), surface, prediction, beyond, findings)
 
 
 def error_without_readings(site: Site, fit: Fit | None) -> tuple[float, float] | None:
@@ -138,9 +142,13 @@ def error_without_readings(site: Site, fit: Fit | None) -> tuple[float, float] |
         return replace(places, readings=places.readings[:, :0], unknown=0 * places.unknown)
 
     site = Site(Layout((), 1.0, 1.0), blind(site.sample), site.area)
-    places, samples, folds = blind(fit.places), fit.samples, fit.validation.folds[MATCHED]
+    places, samples, folds = (
+        blind(fit.trials.places),
+        fit.trials.samples,
+        fit.validation.folds[MATCHED],
+    )
     whole = fit_model(site, places, samples, unwatched, quick=True)
-    trials = Trials(fit.training, samples, places, whole, False)
+    trials = Trials(fit.trials.training, samples, places, whole, False)
     without = validate(
         samples, trials, ["combined"], {MATCHED: lambda _: folds}, "combined", unwatched
     )

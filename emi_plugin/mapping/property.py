@@ -1,27 +1,23 @@
 """The same job as for thickness, for any property that was measured at points."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
+from ..corrections.passes import prepare_readings
 from ..data.points import Points
 from ..data.polygon import Polygon
 from ..data.survey import Survey
 from ..support.errors import InputError, require_choice
-from ..support.findings import announce
 from ..support.log import Message, listening
 from ..support.progress import Progress, stages, unwatched
-from .audit.outlines import outline_findings
-from .fitting import error_without_readings, fit_and_predict
+from .fitting import fit_and_predict
 from .inputs.covariates import Sampler
-from .inputs.readings import prepare_readings
 from .inputs.samples import Quantity
 from .inputs.screening import near_the_site, screen_samples, shortage
 from .inputs.targets import Region, locate_targets
-from .results import PropertyMap, common_fields, common_rasters, filled_survey, in_order
-from .totals.tables import checked_levels, class_table, mean_table
-from .totals.zones import totals, zones_of
+from .results import PropertyMap, common_fields, common_rasters, filled_survey, summed_up
+from .totals.tables import checked_levels
 from .validation.methods import PROPERTY_METHODS
 
 
@@ -114,30 +110,16 @@ def map_property(
             raise InputError(f"{too_few} Add more with a value of '{field}'.")
         targets, covered = locate_targets(readings, used, region, stage["targets"])
         fit = fit_and_predict(targets, used, method, levels, stage["estimate"])
-        parts = zones_of(targets, mask, zones)
-        sums = totals(
-            targets, fit.surface, fit.prediction, levels, parts, fit.model, stage["totals"]
-        )
         survey = filled_survey(readings, targets)
-        findings = [*screened, *remote, *readings.findings, *covered, *fit.findings]
-        findings = in_order(findings + outline_findings(targets, mask, zones, parts))
-        announce(findings)
+        given = quantity, levels, (mask, zones), screened + remote + covered
+        _, common = summed_up(targets, readings, fit, *given, stage["totals"])
     points = survey.to_points() if survey else targets.points
     return PropertyMap(
-        quantity=quantity,
         points=points.adding(common_fields(targets, "value", fit.prediction, fit.beyond)),
         rasters=common_rasters(targets, "value", fit.prediction, fit.beyond, levels),
-        classes=class_table(sums, levels, quantity),
-        means=mean_table(sums, quantity),
-        expected_error=fit.expected_error,
-        findings=findings,
-        method=fit.method,
-        samples=used,
-        validation=fit.validation,
         survey=survey,
-        corrections=readings.corrections,
         messages=messages,
-        _compare=partial(error_without_readings, targets.site, fit),
+        **common,
     )
 
 

@@ -2,24 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..corrections.passes import Readings
 from ..data.grid import Grid
 from ..data.points import Points, ground_area
+from ..data.polygon import Polygon
 from ..data.survey import Survey
 from ..spatial.neighbours import shared_gaps
 from ..spatial.outlines import Outlines, outlines
 from ..support.arrays import Booleans, Column, Floats
 from ..support.errors import InputError
-from ..support.findings import Finding
+from ..support.findings import Finding, announce
 from ..support.log import Message, counted, warn
-from .inputs.readings import Readings
+from ..support.progress import Progress
+from .audit.outlines import outline_findings
+from .fitting import UNPROBED, Mapped, error_without_readings
 from .inputs.samples import Quantity, Samples
 from .inputs.targets import Targets
 from .model.surface import Prediction, estimate_fields
+from .totals.tables import class_table, mean_table
+from .totals.zones import Totals, totals, zones_of
 from .validation.scores import Validation
 
 
@@ -103,6 +110,41 @@ class PropertyMap:
         return Points(x, y, fields, self.points.crs, "findings")
 
 
+def summed_up(
+    targets: Targets,
+    readings: Readings,
+    found: Mapped,
+    quantity: Quantity,
+    levels: Sequence[float],
+    shapes: tuple[Sequence[Polygon], Sequence[Polygon]],
+    screened: Sequence[Finding],
+    progress: Progress,
+) -> tuple[list[Totals], dict[str, Any]]:
+    """The totals, and the fields that every map has. `shapes` are the mask and the zones."""
+    fit, zones = found.fit, zones_of(targets, *shapes)
+    sums = totals(targets, found.surface, found.prediction, levels, zones, found.model, progress)
+    findings = [*screened, *readings.findings, *found.findings]
+    # Warnings first; and of those, first what makes the headline figures mean something else.
+    first = ("unit", "no positions", "partly mapped", "unresolved")
+    findings = sorted(
+        findings + outline_findings(targets, *shapes, zones),
+        key=lambda one: (not one.is_warning, one.kind not in first),
+    )
+    announce(findings)
+    return sums, {
+        "quantity": quantity,
+        "classes": class_table(sums, levels, quantity),
+        "means": mean_table(sums, quantity),
+        "expected_error": targets.mean(found.prediction.error),
+        "findings": findings,
+        "method": fit.method if fit else UNPROBED,
+        "samples": fit.trials.samples if fit else None,
+        "validation": fit.validation if fit else None,
+        "corrections": readings.corrections,
+        "_compare": partial(error_without_readings, targets.site, fit),
+    }
+
+
 def class_name(lower: float, upper: float, quantity: Quantity) -> str:
     if lower <= quantity.lower:
         return f"under {upper:g} {quantity.unit}".strip() if upper < quantity.upper else "all"
@@ -156,9 +198,3 @@ def filled_survey(readings: Readings, targets: Targets) -> Survey | None:
         where = counted(partial, "reading")
         warn(f"Some channels are missing at {where}, with none to use within {radius:.3g} m.")
     return replace(survey, eca=eca, inphase=inphase, error=error)
-
-
-def in_order(findings: Sequence[Finding]) -> list[Finding]:
-    """Warnings first; and of those, first what makes the headline figures mean something else."""
-    first = ("unit", "no positions", "partly mapped", "unresolved")
-    return sorted(findings, key=lambda one: (not one.is_warning, one.kind not in first))

@@ -2,30 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
+from ..corrections.passes import Readings, prepare_readings
 from ..data.points import Points
 from ..data.polygon import Polygon
 from ..data.survey import Survey
 from ..interpretation.regression import LearningCurve, learning_curve
 from ..support.arrays import Column
 from ..support.errors import InputError, require_choice
-from ..support.findings import WARNING, Finding, announce
+from ..support.findings import WARNING, Finding
 from ..support.log import Message, listening
 from ..support.progress import Progress, stages, unwatched
-from .audit.outlines import outline_findings
-from .fitting import Fit, error_without_readings
+from .fitting import Trials
 from .inputs.covariates import Sampler
-from .inputs.readings import Readings, prepare_readings
 from .inputs.samples import THICKNESS, Samples, by_place
 from .inputs.screening import near_the_site, screen_probes, shortage
 from .inputs.targets import Region, locate_targets
-from .results import PropertyMap, filled_survey, in_order
-from .thickness_estimate import UNPROBED, Thickness, at_readings, estimate_thickness
+from .results import PropertyMap, filled_survey, summed_up
+from .thickness_estimate import Thickness, at_readings, estimate_thickness
 from .thickness_layers import thickness_layers, with_elevation
 from .totals.carbon import carbon_density
-from .totals.tables import checked_levels, class_table, mean_table, volume_table
-from .totals.zones import totals, zones_of
+from .totals.tables import checked_levels, volume_table
 from .validation.methods import METHODS
 
 # The peat schemes' usual thresholds, in m.
@@ -172,41 +169,28 @@ def map_thickness(
             readings, probes, probe_field, minimum_field, probe_unit, region
         )
         targets, covered = locate_targets(readings, samples, region, stage["targets"])
-        found = estimate_thickness(targets, readings, samples, method, levels, stage["estimate"])
+        found, usual = estimate_thickness(
+            targets, readings, samples, method, levels, stage["estimate"]
+        )
         survey = filled_survey(readings, targets)
         points, rasters = thickness_layers(
-            targets, readings, survey, found, levels, calibrated, stage["layers"]
+            targets, readings, survey, found, usual, levels, calibrated, stage["layers"]
         )
         if elevation is not None:
             points, rasters["elevation"] = with_elevation(targets, points, found, elevation)
-        parts, model = zones_of(targets, mask, zones), found.fit.model if found.fit else None
-        sums = totals(
-            targets, found.surface, found.prediction, levels, parts, model, stage["totals"]
-        )
-        outlined = outline_findings(targets, mask, zones, parts)
-        findings = in_order([*screened, *readings.findings, *covered, *found.findings, *outlined])
-        announce(findings)
-    fit = found.fit
+        given = THICKNESS, levels, (mask, zones), screened + covered
+        sums, common = summed_up(targets, readings, found, *given, stage["totals"])
     return ThicknessMap(
         volume_table(sums, carbon.density if carbon else None),
-        at_readings(targets, survey, found),
-        _curve(fit, stage["curve"]) if fit else None,
+        at_readings(targets, survey, found, usual),
+        _curve(found.fit.trials, stage["curve"]) if found.fit else None,
         bool(carbon and carbon.uncertain),
         calibrated,
-        quantity=THICKNESS,
         points=points,
         rasters=rasters,
-        classes=class_table(sums, levels, THICKNESS),
-        means=mean_table(sums, THICKNESS),
-        expected_error=found.expected_error,
-        findings=findings,
-        method=fit.method if fit else UNPROBED,
-        samples=samples,
-        validation=fit.validation if fit else None,
         survey=survey,
-        corrections=readings.corrections,
         messages=messages,
-        _compare=partial(error_without_readings, targets.site, fit),
+        **common,
     )
 
 
@@ -230,7 +214,7 @@ def _screen(
     return None, [*findings, *remote, too_few]
 
 
-def _curve(fit: Fit, progress: Progress) -> LearningCurve | None:
+def _curve(fit: Trials, progress: Progress) -> LearningCurve | None:
     order = by_place(fit.samples)
     soundings, rows, measured, _ = fit.training.take(order[~fit.samples.minimum[order]])
     if not soundings.survey.coils:

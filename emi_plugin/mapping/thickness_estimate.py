@@ -5,25 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..corrections.passes import Readings
 from ..data.points import Points
 from ..data.survey import Survey
 from ..support.arrays import Booleans, Floats, Integers
 from ..support.errors import InputError
-from ..support.findings import Finding
 from ..support.log import note
 from ..support.progress import Progress, stages
-from .fitting import Fit, fit_and_predict
-from .inputs.readings import Readings
+from .fitting import UNPROBED, Mapped, fit_and_predict
 from .inputs.samples import Samples
 from .inputs.screening import FEWEST_SAMPLES
 from .inputs.targets import Targets
-from .model.surface import Estimate, Prediction, Surface, estimate_fields, predict_all
+from .model.surface import Estimate, estimate_fields, predict_all
 from .model.unprobed import UnprobedSurface
 from .validation.methods import Training
 from .validation.scores import Validation
 from .validation.soundings import Scaling, Soundings
-
-UNPROBED = "unprobed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +66,6 @@ class Thickness:
         return self.survey.to_points().adding(fields)
 
 
-@dataclass(frozen=True, eq=False)
-class Estimated:
-    """At the targets' places, with probes or without. `conductivity` is the site's, in mS/m."""
-
-    fit: Fit | None
-    surface: Surface
-    prediction: Prediction
-    beyond: Booleans
-    conductivity: Floats
-    expected_error: float
-    findings: list[Finding]
-
-
 def estimate_thickness(
     targets: Targets,
     readings: Readings,
@@ -89,21 +73,16 @@ def estimate_thickness(
     method: str,
     levels: Sequence[float],
     progress: Progress,
-) -> Estimated:
+) -> tuple[Mapped, Floats]:
+    """With the site's two conductivities, in mS/m."""
     if samples is not None:
-        fit = fit_and_predict(targets, samples, method, levels, progress)
-        calibration, sizes = fit.model.calibration, np.abs(targets.site.sample.readings)
-        uniform = np.full(2, sizes.mean() + 0.1 if sizes.size else np.nan)
-        conductivity = calibration.conductivity if calibration else uniform
-        return Estimated(
-            fit,
-            fit.surface,
-            fit.prediction,
-            fit.beyond,
-            conductivity,
-            fit.expected_error,
-            fit.findings,
+        found = fit_and_predict(targets, samples, method, levels, progress)
+        calibration, sizes = (
+            found.model and found.model.calibration,
+            np.abs(targets.site.sample.readings),
         )
+        uniform = np.full(2, sizes.mean() + 0.1 if sizes.size else np.nan)
+        return found, calibration.conductivity if calibration else uniform
     if method != "auto":
         raise InputError(
             f"The method '{method}' needs {FEWEST_SAMPLES} probes or more. Choose auto."
@@ -112,13 +91,12 @@ def estimate_thickness(
     stage = stages(progress, fit=2, predict=1)
     surface = UnprobedSurface(targets, readings, stage["fit"])
     prediction = predict_all(surface, len(targets.places), levels, stage["predict"])
-    error = targets.mean(prediction.error)
-    return Estimated(
-        None, surface, prediction, surface.poor, surface.conductivity, error, surface.findings
-    )
+    return Mapped(None, surface, prediction, surface.poor, surface.findings), surface.conductivity
 
 
-def at_readings(targets: Targets, survey: Survey | None, found: Estimated) -> Thickness:
+def at_readings(
+    targets: Targets, survey: Survey | None, found: Mapped, conductivity: Floats
+) -> Thickness:
     fit, rows, surface = found.fit, targets.at_points, found.surface
     survey = survey or Survey.from_arrays(targets.points, (), np.empty((len(targets.points), 0)))
     estimate = Estimate(*(array.astype(float) for array in found.prediction.take(rows).estimate))
@@ -134,9 +112,9 @@ def at_readings(targets: Targets, survey: Survey | None, found: Estimated) -> Th
         estimate,
         found.beyond[rows],
         fit.method if fit else UNPROBED,
-        found.conductivity,
+        conductivity,
         " ".join(doubts),
         errors,
-        fit.training if fit else None,
+        fit.trials.training if fit else None,
         fit.validation if fit else None,
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..corrections.passes import Readings
 from ..data.grid import Grid
 from ..data.points import Points
 from ..data.survey import Survey
@@ -15,12 +16,11 @@ from ..support.blocks import map_blocks, slices
 from ..support.errors import InputError
 from ..support.log import counted, warn
 from ..support.progress import Progress, stages
+from .fitting import Mapped
 from .inputs.covariates import Sampler
-from .inputs.readings import Readings
 from .inputs.targets import Targets
 from .model.conductivity import layer_conductivities
 from .results import common_fields, common_rasters
-from .thickness_estimate import Estimated
 
 # With less of their variance unknown, the readings are near.
 _ON_A_LINE = 0.002
@@ -30,12 +30,15 @@ def thickness_layers(
     targets: Targets,
     readings: Readings,
     survey: Survey | None,
-    found: Estimated,
+    found: Mapped,
+    usual: Floats,
     levels: Sequence[float],
     calibrated: bool,
     progress: Progress,
 ) -> tuple[Points, dict[str, Grid]]:
-    """The layer and the rasters; with a survey, the conductivities are in both."""
+    """The layer and the rasters; with a survey, the conductivities are in both. `usual` is
+    the site's pair.
+    """
     rasters = common_rasters(targets, "thickness", found.prediction, found.beyond, levels)
     fields = common_fields(targets, "thickness", found.prediction, found.beyond)
     if survey is None:
@@ -48,8 +51,8 @@ def thickness_layers(
         targets.site,
         targets.places,
         found.prediction.estimate,
-        found.conductivity,
-        found.fit.model.calibration if found.fit else None,
+        usual,
+        found.model.calibration if found.model else None,
         calibrated,
         stage["layers"],
     )
@@ -94,7 +97,7 @@ def _unread(targets: Targets, xy: Floats) -> Integers:
 
 
 def with_elevation(
-    targets: Targets, points: Points, found: Estimated, elevation: Sampler
+    targets: Targets, points: Points, found: Mapped, elevation: Sampler
 ) -> tuple[Points, Grid]:
     base = elevation(targets.places.xy) - found.prediction.value
     missing = np.isnan(base[targets.at_cells][targets.shown])

@@ -22,6 +22,17 @@ def evenly_chosen(count: int, most: int) -> Integers:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
+def in_proportion(shares: Floats, most: int) -> Integers:
+    """Up to `most` rows, one from each equal run of these shares.
+
+    Its place in the run moves on by the golden ratio, since a fixed stride could follow the lines.
+    """
+    if len(shares) <= most:
+        return np.arange(len(shares))
+    marks = np.arange(most) + (np.arange(1, most + 1) * (np.sqrt(5) - 1) / 2) % 1
+    return np.searchsorted(np.cumsum(shares)[:-1], marks * shares.sum() / most)
+
+
 def evenly_spread(count: int, dimensions: int) -> Floats:
     """Points that fill the unit cube evenly: multiples of the roots of primes, less whole numbers.
 

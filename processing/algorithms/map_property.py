@@ -76,7 +76,7 @@ class MapProperty(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.mapping.bundle import Bundle
+        from ...emi_plugin.report.bundle import Bundle
         from ...emi_plugin.report.map_report import property_report
 
         if job.has("CLASSES"):

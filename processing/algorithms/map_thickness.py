@@ -134,8 +134,8 @@ class MapThickness(Algorithm):
         ]
 
     def run_job(self, job: "Job") -> None:
-        from ...emi_plugin.mapping.bundle import Bundle
         from ...emi_plugin.mapping.thickness import map_thickness
+        from ...emi_plugin.report.bundle import Bundle
         from ...emi_plugin.report.map_report import thickness_report
         from ...emi_plugin.support.errors import InputError
 

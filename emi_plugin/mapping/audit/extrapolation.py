@@ -9,8 +9,7 @@ from ..inputs.places import UNSURVEYED
 from ..inputs.samples import Samples
 from ..inputs.screening import about
 from ..inputs.targets import Targets
-from .marks import marked
-from .spacing import far_distance
+from .spacing import far_distance, marked
 
 # A reading this share of the samples' range beyond them is an extrapolation.
 _MARGIN = 0.1

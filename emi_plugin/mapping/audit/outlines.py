@@ -11,7 +11,7 @@ from ...support.arrays import Floats
 from ...support.findings import WARNING, Finding, listed
 from ..inputs.targets import Targets
 from ..totals.zones import Zone
-from .marks import marked
+from .spacing import marked
 
 # The share of a mask or a zone that must be mapped.
 _MAPPED = 0.95

@@ -3,15 +3,21 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...spatial.neighbours import spread_out
 from ...support.arrays import Floats, Integers
 from ...support.findings import WARNING, Finding
 from ..inputs.places import Site
 from ..inputs.samples import Samples
 from ..validation.folds import held_out_distances
-from .marks import marked
 
 # The share of the map that may be far from all samples.
 _FAR = 0.15
+_MOST_MARKS = 150
+
+
+def marked(xy: Floats) -> Floats:
+    """Enough of these places for a finding to show where they are."""
+    return xy[spread_out(xy, _MOST_MARKS)] if len(xy) else xy
 
 
 def far_distance(site: Site, samples: Samples) -> float:

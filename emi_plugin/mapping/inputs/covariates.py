@@ -3,13 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ...data.polygon import Polygon, inside
-from ...spatial.lattice import Lattice
-from ...spatial.lines import vertex_distances
+from ...data.polygon import Polygon
+from ...spatial.edges import depth_inside
 from ...support.arrays import Floats, Integers
-from ...support.blocks import slices
 from ...support.errors import InputError
 from ...support.findings import WARNING, Finding
 from ...support.progress import Progress
@@ -18,7 +15,6 @@ from ...support.progress import Progress
 Sampler = Callable[[Floats], Floats]
 
 _LEAST_COVER = 0.9
-_EDGE_MARKS = 400
 _COMPASS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(8) * np.pi / 4])
 
 
@@ -44,40 +40,7 @@ def terrain_covariates(elevation: Sampler, cell_size: float) -> dict[str, Sample
 
 def edge_covariate(outlines: Sequence[Polygon]) -> dict[str, Sampler]:
     """Peat thins towards a mire's edge, roughly as the root of the distance from it."""
-
-    def root_distance(xy: Floats) -> Floats:
-        distance = np.zeros(len(xy))
-        for outline in outlines:
-            if len(rows := np.flatnonzero(inside([outline], xy))):
-                distance[rows] = np.maximum(distance[rows], _smooth_distance(outline, xy[rows]))
-        return np.sqrt(distance)
-
-    return {"distance from the edge": root_distance}
-
-
-def _smooth_distance(outline: Polygon, xy: Floats) -> Floats:
-    """A power mean of the distances to all of the outline, in m.
-
-    Beside a straight edge it is the distance. That to the nearest point alone would leave a crease
-    down the middle of every mire.
-    """
-    rings = [np.vstack([ring, ring[:1]]) for ring in outline.rings]
-    alongs = list(map(vertex_distances, rings))
-    spacing = sum(along[-1] for along in alongs) / _EDGE_MARKS
-    marks = np.vstack(
-        [
-            np.column_stack([np.interp(np.arange(0, a[-1], spacing), a, axis) for axis in ring.T])
-            for ring, a in zip(rings, alongs, strict=True)
-        ]
-    )
-    lattice, sums = Lattice(xy, spacing), []
-    for rows in slices(len(lattice.nodes), 500):
-        # Softened by two spacings, so that the single marks do not show.
-        squares = cdist(lattice.nodes[rows], marks, "sqeuclidean") / spacing**2 + 4
-        sums.append((1 / (squares * squares) ** 2).sum(axis=1, keepdims=True))
-    # Along a straight line, the integral of r⁻⁸ is 5π/16 over the seventh power of the distance.
-    found = spacing * (np.vstack(sums) * 16 / (5 * np.pi)) ** (-1 / 7)
-    return lattice.interpolate(found, slice(None))[:, 0]
+    return {"distance from the edge": lambda xy: np.sqrt(depth_inside(outlines, xy))}
 
 
 def covariates_at(

@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...corrections.passes import Readings
 from ...data.grid import Grid
 from ...data.points import Points
 from ...data.polygon import Polygon, inside
 from ...spatial.gridding import Footprint
 from ...spatial.shares import covered
-from ...support.arrays import Booleans, Floats, Integers
+from ...support.arrays import Booleans, Floats, Integers, in_proportion
 from ...support.blocks import in_background
 from ...support.errors import InputError, require_positive
 from ...support.findings import Finding
 from ...support.progress import Progress, stages
 from .covariates import Sampler, covariates_at, edge_covariate, terrain_covariates
 from .places import Places, Site, readings_at
-from .readings import Readings
 from .samples import Samples
 
 _SAMPLE = 1500
@@ -153,14 +153,3 @@ def _cells(
         raise InputError("The mask has no area.") if whole else footprint.empty(points.name, mask)
     # A mask narrower than a cell would otherwise leave the rasters blank.
     return cells, shares, shown if shown.any() else ~shown
-
-
-def in_proportion(shares: Floats, most: int) -> Integers:
-    """Up to `most` rows, one from each equal run of these shares.
-
-    Its place in the run moves on by the golden ratio, since a fixed stride could follow the lines.
-    """
-    if len(shares) <= most:
-        return np.arange(len(shares))
-    marks = np.arange(most) + (np.arange(1, most + 1) * (np.sqrt(5) - 1) / 2) % 1
-    return np.searchsorted(np.cumsum(shares)[:-1], marks * shares.sum() / most)

@@ -11,11 +11,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.special import softmax
 
+from ...inversion.curves import Curves, fit_conductivity
 from ...inversion.observations import Channels
 from ...support.arrays import Floats, Integers, evenly_chosen
 from ..inputs.places import UNSURVEYED, Places, Site
 from ..inputs.samples import Samples
-from .curves import Curves, fit_conductivity
 
 _FEWEST_PROBES = 3
 # So many probes are enough to choose among the variances.

@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
+from ...inversion.curves import LEAST_SHARE, Curves
 from ...inversion.observations import ASSUMED_ERROR, Channels
 from ...spatial.kriging import matern
 from ...spatial.lattice import Lattice
@@ -20,7 +21,6 @@ from ...support.blocks import in_background, map_blocks, slices
 from ...support.progress import Progress, heartbeat, stages
 from ..inputs.places import Places, Site
 from .calibration import NOISES, VARIATIONS, Calibration
-from .curves import LEAST_SHARE, Curves
 from .surface import ENDS, Estimate
 
 # Standard deviations: of the gain that all coils share, and of each one's own, as a share; and of

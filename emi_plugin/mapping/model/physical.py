@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...inversion.curves import Curves
 from ...support.arrays import Floats, Integers
 from ...support.blocks import slices
 from ..inputs.samples import Samples
 from .calibration import THINNEST, Calibration, log_determinant, scatter, whiten_all
-from .curves import Curves
 from .likelihood import hazard
 
 _STEPS = 64

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from ...spatial.random_fields import DRAWS, Waves, normals, squares
 from ...spatial.tiles import Tile, blended_tiles
 from ...support.arrays import Floats, Integers, evenly_spread
 from ...support.blocks import slices
 from ..inputs.places import Places
 from .covariance import local, rate
-from .draws import DRAWS, Waves, normals, squares
 from .likelihood import Likelihood, whiteners
 from .posterior import Mixture, Model
 

@@ -5,25 +5,16 @@ repeat the first fit with the coils' calibration disturbed, which moves the cond
 their trade-off with thickness; vary the ground; and in part suppose a third layer.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import stats
+from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial import KDTree
 
+from ...corrections.passes import Readings
 from ...data.survey import Survey
-from ...inversion.bounds import sharp_bounds
-from ...inversion.lateral import (
-    CONDUCTIVITY_VARIATION,
-    Links,
-    neighbour_links,
-    sharp_stiffness,
-    solve_linked,
-)
-from ...inversion.observations import POOR_FIT, Observations
-from ...inversion.problems import OffsetProblem, SharpProblem
-from ...inversion.shared import solve_shared
+from ...inversion.curves import Curves
+from ...inversion.observations import POOR_FIT
+from ...inversion.site_layers import SiteLayers, fit_site_layers
 from ...spatial.lattice import smoothed
 from ...spatial.neighbours import shared_gaps, spread_out
 from ...support.arrays import (
@@ -31,46 +22,26 @@ from ...support.arrays import (
     Floats,
     Integers,
     evenly_chosen,
-    finite_mean,
     finite_median,
     ratio,
     root_mean_square,
 )
 from ...support.blocks import map_blocks, slices
 from ...support.findings import NOTE, WARNING, Finding
-from ...support.log import note, silenced
+from ...support.log import note
 from ...support.progress import Progress, stages
 from ..inputs.places import UNSURVEYED
-from ..inputs.readings import Readings
 from ..inputs.targets import Targets
-from .curves import Curves
 from .surface import ENDS, SLICES, Prediction
 
 _SOUNDINGS, _STEPS = 1200, 72
 # A large site gets a sounding for every so many m², up to the most.
 _AREA_EACH, _MOST_SOUNDINGS = 50, 12_000
-# Soundings up to so many m apart are as good as all the readings.
-_DENSE = 2.0
 _CALIBRATIONS, _DRAWS = 40, 400
-# Standard deviations, as shares: of a coil's gain at best, and of a layer's conductivity.
-_LEAST_GAIN_ERROR, _LEAST_VARIATION = 0.02, 0.1
-# Percent over 10 m. Tighter ties would be met by sliding along the trade-off to a flatter boundary.
-_THICKNESS_VARIATION = 100.0
+# The least standard deviation of a layer's conductivity, as a share.
+_LEAST_VARIATION = 0.1
 # The chance that the lower part of the fitted layer is another, such as clay under peat.
 _THIRD_LAYER = 0.3
-
-
-class _Ground(NamedTuple):
-    """The fit at some soundings, `spacing` m apart: conductivities and offsets in mS/m."""
-
-    xy: Floats
-    spacing: float
-    observations: Observations
-    conductivity: Floats
-    offsets: Floats
-    gain_error: float
-    misfit: float
-    deepest: float
 
 
 class UnprobedSurface:
@@ -78,7 +49,7 @@ class UnprobedSurface:
 
     def __init__(self, targets: Targets, readings: Readings, progress: Progress) -> None:
         stage = stages(progress, fit=3, places=3, draws=1)
-        ground = _fit(_soundings(targets, readings), stage["fit"])
+        ground = fit_site_layers(_soundings(targets, readings), stage["fit"])
         self.conductivity = np.exp(np.median(np.log(ground.conductivity), axis=0))
         thicknesses = np.linspace(0, np.sqrt(ground.deepest), _STEPS) ** 2
         self._curves = Curves.of(ground.observations.channels, self.conductivity, thicknesses)
@@ -97,7 +68,7 @@ class UnprobedSurface:
         self.findings = self._findings(ground, mapped)
 
     def _at(
-        self, targets: Targets, ground: _Ground, columns: list[int], progress: Progress
+        self, targets: Targets, ground: SiteLayers, columns: list[int], progress: Progress
     ) -> tuple[Floats, Booleans]:
         places = targets.places
         spacing = max(2 * ground.spacing, targets.site.layout.gap / 2)
@@ -130,7 +101,7 @@ class UnprobedSurface:
         slope = np.einsum("pci,pi->pc", np.gradient(terms, axis=0)[best], amounts)
         pull = slope * self._weights**2
         move = ((pull * residual).sum(axis=1) / ((pull * slope).sum(axis=1) + 1e-30)).clip(-1, 1)
-        thickness = np.interp(best + move, np.arange(_STEPS), curves.thicknesses)
+        thickness = curves.thicknesses[1] * (best + move).clip(0, _STEPS - 1) ** 2
         return thickness, residual - move[:, None] * slope
 
     def _refitted(self, readings: Floats) -> Floats:
@@ -151,7 +122,7 @@ class UnprobedSurface:
             change += move.clip(-0.3 * now, 0.4 * now)
         return change
 
-    def _repeat(self, ground: _Ground, thinnest: float, progress: Progress) -> Floats:
+    def _repeat(self, ground: SiteLayers, thinnest: float, progress: Progress) -> Floats:
         """(fitted thicknesses, draws): what the thickness may really be."""
         generator, curves = np.random.default_rng(0), self._curves
         sample = ground.observations.take(evenly_chosen(len(ground.xy), 60))
@@ -177,9 +148,7 @@ class UnprobedSurface:
 
     def _looked_up(self, table: Floats, rows: Integers) -> Floats:
         """From a (fitted thicknesses, columns) table."""
-        place = np.interp(self._values[rows], self._curves.thicknesses, np.arange(_STEPS))
-        before = np.minimum(place.astype(int), _STEPS - 2)
-        return table[before] + (place - before)[:, None] * (table[before + 1] - table[before])
+        return CubicSpline(self._curves.thicknesses, table)(self._values[rows])
 
     def predict(self, rows: Integers, levels: Floats) -> Prediction:
         value, quantiles = self._values[rows], self._looked_up(self._quantiles.T, rows)
@@ -198,7 +167,7 @@ class UnprobedSurface:
         shocks = np.random.default_rng(1).normal(size=_DRAWS)
         return (self._looked_up(self._draws, rows) + np.outer(unseen, shocks)).clip(min=0)
 
-    def _findings(self, ground: _Ground, mapped: Floats) -> list[Finding]:
+    def _findings(self, ground: SiteLayers, mapped: Floats) -> list[Finding]:
         upper, lower = self.conductivity
         note(f"The site fits best as about {upper:.3g} over {lower:.3g} mS/m.")
         usual = np.percentile(mapped, 75)
@@ -245,60 +214,3 @@ def _soundings(targets: Targets, readings: Readings) -> Survey:
     return Survey.from_arrays(
         targets.points.take(rows), targets.site.layout.coils, eca, error=error
     )
-
-
-def _fit(survey: Survey, progress: Progress) -> _Ground:
-    stage = stages(progress, shared=2, link=0, vary=3)
-    with silenced():
-        everything = Observations.of(survey, "quadrature", "errors")
-        survey = survey.take(everything.counts > 0)
-        lower, upper = map(np.log, sharp_bounds(survey, 2, {"thickness_1": (0.02, np.inf)}))
-        links = neighbour_links(survey, "map", stage["link"])
-    # A sparse sounding stands for many readings, which the ties must not outweigh.
-    apart = float(np.median(KDTree(survey.points.xy).query(survey.points.xy, 2)[0][:, 1]))
-    links /= np.clip(apart / _DENSE, 1, 10)
-    observations = everything.take(everything.counts > 0)
-    problem = SharpProblem(observations.channels.engine, observations)
-    shared = solve_shared(problem, lower, upper, None, stage["shared"])
-    predicted = problem.predict(shared)
-    residual = np.where(observations.known, observations.values - predicted, np.nan)
-    size = observations.size.mean(axis=0)
-    # A coil that the model misses on average is at least that far out of calibration.
-    bias = root_mean_square(finite_mean(residual, axis=0) / size)
-    gain_error = float(np.clip(bias, _LEAST_GAIN_ERROR, 0.5))
-    found = _vary(problem, shared, lower, upper, links, gain_error * size, stage["vary"])
-    return _Ground(
-        survey.points.xy,
-        apart,
-        observations,
-        np.exp(found[:, :2]),
-        -gain_error * size * found[0, 3:],
-        gain_error,
-        finite_median(observations.misfit(predicted)),
-        float(np.exp(upper[0, 2])),
-    )
-
-
-def _vary(
-    problem: SharpProblem,
-    start: Floats,
-    lower: Floats,
-    upper: Floats,
-    links: Links,
-    deviations: Floats,
-    progress: Progress,
-) -> Floats:
-    """Lateral constraints, with an offset for each coil.
-
-    Without those, an error of calibration would count once for every sounding, and outweigh the
-    ties between neighbours: 2% is enough to ruin the map.
-    """
-    count, channels = problem.observations.values.shape
-    start, lower, upper = (
-        np.hstack([array, np.full((count, channels), fill)])
-        for array, fill in ((start, 0.0), (lower, -np.inf), (upper, np.inf))
-    )
-    stiffness = sharp_stiffness(2, CONDUCTIVITY_VARIATION, _THICKNESS_VARIATION)
-    stiffness = np.append(stiffness, np.full(channels, np.inf))
-    offset = OffsetProblem(problem, deviations, 1 / count)
-    return solve_linked(offset, start, lower, upper, links, stiffness, None, progress)

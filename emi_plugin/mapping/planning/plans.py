@@ -7,6 +7,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from ...corrections.cleaning import with_usable_channels
 from ...corrections.colocation import fill_from_neighbours, readings_at, search_radius
+from ...corrections.passes import prepare_readings
 from ...data.grid import Grid
 from ...data.points import Points, require_same_crs
 from ...data.polygon import Polygon, inside
@@ -18,7 +19,6 @@ from ...support.errors import InputError, require_positive
 from ...support.findings import announce
 from ...support.log import counted, note, warn
 from ...support.progress import Progress, stages, unwatched
-from ..inputs.readings import prepare_readings
 from ..inputs.screening import near_the_site, screen_probes, shortage
 from ..inputs.targets import Region, locate_targets
 from ..model.posterior import fit_model

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...data.points import lie_along_x
 from ...data.polygon import Polygon
+from ...spatial.random_fields import normals
 from ...spatial.shares import covered
-from ...support.arrays import Floats, Integers
+from ...support.arrays import Floats, Integers, in_proportion
 from ...support.blocks import map_blocks
 from ...support.progress import Progress
-from ..inputs.targets import Targets, in_proportion
-from ..model.draws import normals
+from ..inputs.targets import Targets
 from ..model.posterior import Model
 from ..model.surface import Prediction, Surface, passing
 

@@ -12,6 +12,7 @@ from scipy import stats
 
 from ...interpretation.boundaries import fit_level, iso_depth, mostly_falls, steepest_depth
 from ...interpretation.regression import least_squares
+from ...inversion.curves import Curves, fit_conductivity
 from ...inversion.observations import Channels
 from ...spatial.neighbours import spread_out
 from ...spatial.weighting import inverse_distance
@@ -21,7 +22,6 @@ from ...support.packages import require_package
 from ...support.progress import Progress, heartbeat
 from ..inputs.places import Places
 from ..inputs.samples import Quantity
-from ..model.curves import Curves, fit_conductivity
 from ..model.surface import ENDS, Prediction, Surface
 from .soundings import Soundings
 

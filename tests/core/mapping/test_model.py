@@ -11,11 +11,11 @@ from emi_plugin.mapping.inputs.places import Places
 from emi_plugin.mapping.inputs.samples import THICKNESS, Quantity
 from emi_plugin.mapping.model import likelihood
 from emi_plugin.mapping.model.covariance import Basis, typical_places
-from emi_plugin.mapping.model.draws import DRAWS, Waves, normals
 from emi_plugin.mapping.model.hyperparameters import Hyperparameters, Prior, Proposal
 from emi_plugin.mapping.model.posterior import Mixture, fit_model
 from emi_plugin.mapping.model.prediction import ModelSurface
 from emi_plugin.mapping.model.transform import Transform
+from emi_plugin.spatial.random_fields import DRAWS, Waves, normals
 from emi_plugin.support.progress import unwatched
 from support import dense
 from support.dense import BoxCox, bare, samples_of, site_of

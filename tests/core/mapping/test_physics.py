@@ -10,11 +10,11 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 
 import emi_plugin as emi
+from emi_plugin.inversion.curves import fit_conductivity
 from emi_plugin.inversion.observations import Channels
 from emi_plugin.mapping.inputs.places import Places
 from emi_plugin.mapping.model.calibration import Calibration
 from emi_plugin.mapping.model.conductivity import layer_conductivities
-from emi_plugin.mapping.model.curves import fit_conductivity
 from emi_plugin.mapping.model.physical import physical_predictor
 from emi_plugin.mapping.model.surface import Estimate
 from emi_plugin.support.progress import unwatched

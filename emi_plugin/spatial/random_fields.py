@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ...support.arrays import Floats, Integers
+from ..support.arrays import Floats, Integers
 
 DRAWS, _WAVES = 512, 384
 _GOLDEN = (np.sqrt(5) - 1) / 2

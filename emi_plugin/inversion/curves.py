@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from ...inversion.observations import Channels
-from ...support.arrays import Floats, Integers, evenly_chosen
+from ..support.arrays import Floats, Integers, evenly_chosen
+from .observations import Channels
 
 # Readings are nearly proportional to conductivity, so Newton's method needs few steps.
 _NEWTON_STEPS = 3
@@ -37,7 +37,7 @@ class Curves:
         return Curves(self.thicknesses[rows], self.conductivity, *arrays)
 
     def sensitivities(self, size: Floats) -> Floats:
-        """B of equation 10, as (thicknesses, channels, terms).
+        """B of the map's equation 10, as (thicknesses, channels, terms).
 
         The terms are two conductivities and the offsets, as shares of the coils' usual readings
         `size`; and then the gains.

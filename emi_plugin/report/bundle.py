@@ -8,12 +8,12 @@ import numpy as np
 
 from ..data.grid import Grid, stack
 from ..data.points import Points, concatenate
+from ..mapping.property import map_property
+from ..mapping.results import PropertyMap
 from ..spatial.outlines import Outlines
 from ..support.arrays import Column
 from ..support.errors import InputError
 from ..support.progress import Progress, step
-from .property import map_property
-from .results import PropertyMap
 
 _ESTIMATE = ("value", "value_lo", "value_hi", "extrapolated")
 

@@ -1,21 +1,21 @@
-"""The first stage: correct each pass, leave out what is not ground, and level the files."""
+"""A map's first stage: correct each pass, leave out what is not ground, and level the files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...corrections.cleaning import with_usable_channels
-from ...corrections.levelling import GROUP_FIELD, level
-from ...corrections.metal import find_metal, kept_clear
-from ...corrections.preparation import prepare, without_spikes
-from ...data.polygon import Polygon
-from ...data.survey import TIME_FIELD, Survey, merge
-from ...support.arrays import Column, as_list
-from ...support.errors import InputError, require_positive
-from ...support.findings import Finding
-from ...support.log import Message, listening, silenced
-from ...support.progress import Progress, stages, step
+from ..data.polygon import Polygon
+from ..data.survey import TIME_FIELD, Survey, merge
+from ..support.arrays import Column, as_list
+from ..support.errors import InputError, require_positive
+from ..support.findings import Finding
+from ..support.log import Message, listening, silenced
+from ..support.progress import Progress, stages, step
+from .cleaning import with_usable_channels
+from .levelling import GROUP_FIELD, level
+from .metal import find_metal, kept_clear
+from .preparation import prepare, without_spikes
 
 
 @dataclass(frozen=True, eq=False)
