@@ -95,14 +95,17 @@ class UnprobedSurface:
         cost = np.einsum("pi,pj->pij", amounts, amounts).reshape(len(rows), -1) @ products.T
         crossed = np.einsum("pc,pi->pci", readings * self._weights, amounts).reshape(len(rows), -1)
         cost -= 2 * crossed @ weighted.reshape(_STEPS, -1).T
-        # The table's best, and one Gauss-Newton step that stays between its neighbours.
-        best = cost.argmin(axis=1)
-        residual = readings - np.einsum("pci,pi->pc", terms[best], amounts)
-        slope = np.einsum("pci,pi->pc", np.gradient(terms, axis=0)[best], amounts)
-        pull = slope * self._weights**2
-        move = ((pull * residual).sum(axis=1) / ((pull * slope).sum(axis=1) + 1e-30)).clip(-1, 1)
-        thickness = curves.thicknesses[1] * (best + move).clip(0, _STEPS - 1) ** 2
-        return thickness, residual - move[:, None] * slope
+        # The table's best, and two Gauss-Newton steps on the parabola through its neighbours.
+        best, move = cost.argmin(axis=1).clip(1, _STEPS - 2), np.zeros((len(rows), 1))
+        before, there, after = ((terms[best + n] @ amounts[..., None])[..., 0] for n in (-1, 0, 1))
+        residual, bend = readings - there, before + after - 2 * there
+        for _ in range(2):
+            slope = (after - before) / 2 + move * bend
+            pull = slope * self._weights**2
+            wanted = (pull * residual).sum(axis=1) / ((pull * slope).sum(axis=1) + 1e-30)
+            move = (move + wanted[:, None]).clip(-1, 1)
+            residual = readings - there - move * (after - before + move * bend) / 2
+        return curves.thicknesses[1] * (best + move[:, 0]) ** 2, residual
 
     def _refitted(self, readings: Floats) -> Floats:
         """The change of both conductivities that fits best, by variable projection."""
@@ -113,7 +116,7 @@ class UnprobedSurface:
             )
             near = np.searchsorted(curves.thicknesses, thickness).clip(max=_STEPS - 1)
             jacobian = curves.derivatives[near] * self._weights[:, None]
-            free = (thickness > 0) & (thickness < curves.thicknesses[-1])
+            free = (thickness > 0) & (thickness < 0.999 * curves.thicknesses[-1])
             outer, inner = jacobian[:, :, :2], jacobian[:, :, 2:] * free[:, None, None]
             inner = inner / (np.linalg.norm(inner, axis=1, keepdims=True) + 1e-30)
             outer = (outer - inner @ (inner.transpose(0, 2, 1) @ outer)).reshape(-1, 2)
