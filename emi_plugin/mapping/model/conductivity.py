@@ -28,6 +28,8 @@ from .surface import ENDS, Estimate
 COIL_ERRORS = {False: (0.1, 1.0), True: (0.02, 0.2)}
 # The probes may show that each coil's own gain, or its offset, is off by so many times as much.
 _WORSE = np.array(list(product((1, 3), (1, 3, 9))))
+# Equation 10 leaves the gains out of the scatter, so this share of them acts as noise.
+_LEAKED = 0.2
 # Probes that are compared in pairs.
 _MOST_PROBES = 1000
 # The least standard deviation of a layer's log conductivity about the site's: where probes have
@@ -113,7 +115,8 @@ def _ground(
     flat = 3 * (calibration.conductivity + size.mean())
     # Each layer varies in its own way; the lower even by as much as the coils read.
     lower = np.geomspace(VARIATIONS[0], 1 + size.mean() / calibration.conductivity[1], 6)
-    trials = np.array(list(product(VARIATIONS, lower, NOISES, calibration.scatters[3:])))
+    noises = np.hypot(NOISES, _LEAKED * calibration.adjustment)
+    trials = np.array(list(product(VARIATIONS, lower, noises, calibration.scatters[3:])))
     priors = np.linalg.inv([prior(flat, *own) for own in _WORSE])
     scatters, chances = calibration.by_evidence(trials, priors)
     each, moved = calibration.products(scatters)
@@ -124,7 +127,7 @@ def _ground(
     return _Ground(
         np.maximum(calibration.conductivity + layers * size.mean(), LEAST_SHARE * size.mean()),
         offsets * size,
-        np.exp(gains),
+        np.maximum(1 + gains, LEAST_SHARE),
         covariance + covariance @ _shared_scatter(site, calibration.xy, moved) @ covariance,
         scatters[:2].clip(_VARIATION, _FREE),
         max(scatters[2], ASSUMED_ERROR),
@@ -150,7 +153,9 @@ def _as_varied(site: Site, channels: Channels, ground: _Ground, nodes: Floats) -
     free = ground._replace(variation=np.full(2, _FREE))
     found, _, scatter = _fit(site, channels, free, nodes)
     squares = (found - np.log(ground.conductivity)) ** 2 - scatter
-    return ground._replace(variation=np.sqrt(np.maximum(squares.mean(axis=0), ground.variation**2)))
+    return ground._replace(
+        variation=np.sqrt(squares.mean(axis=0).clip(ground.variation**2, _FREE**2))
+    )
 
 
 def _bounds(centre: Floats, variance: Floats) -> Floats:

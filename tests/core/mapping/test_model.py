@@ -148,6 +148,19 @@ def test_proposals_of_any_width_give_one_evidence_and_close_in_on_a_narrow_poste
         assert np.exp(log_likelihood(normal) + ratio).mean() == pytest.approx(wanted, 0.03)
 
 
+def test_where_one_point_would_rule_a_sixth_of_the_design_still_counts():
+    normal = np.eye(60)
+    centre = Proposal.fitted(normal, -50.0 * np.arange(60)).centre
+    assert 1 / np.sum(centre**2) == pytest.approx(10)
+
+
+def test_the_rounding_of_constant_readings_is_no_predictor():
+    site, places, values, _ = ground(12, surveyed=True)
+    flat = replace(site.sample, readings=500 + site.sample.readings / 1e5)
+    basis = Basis(site_of(flat), Transform.of(samples_of(places.xy, values)), np.ones(1))
+    assert np.abs(basis.features(flat)[:, 1:7]).max() < 1e-3
+
+
 def at_one_point(site, places, samples, soundness=1.0, sweeps=25):
     own = likelihood.Likelihood(
         Basis(site, Transform.of(samples), np.ones(1)), places, np.ones(len(places)), samples
@@ -237,12 +250,13 @@ def test_the_draws_have_krigings_mean_and_covariance(surveyed):
     hyper = model.shared.hyper.take([0])._replace(
         **dict(zip(POINT._fields[:4], POINT, strict=False))
     )
-    sites = model.likelihood.start(1)._replace(explained=np.array([3.0 * surveyed]))
+    sites = model.likelihood.start(1)._replace(explained=np.array([8.0 * surveyed]))
     state = model.likelihood(hyper, sites, np.ones(12))
     model = replace(model, mixture=Mixture(np.ones(1), hyper, sites, state))
     there = replace(
         there, xy=np.array([(10.0, 10), (17, 10), (45, 30), (80, 80), (88, 80), (25, 25)])
     )
+    there = replace(there, unknown=surveyed * np.array([1, 0.9, 0, 0.5, 1, 0.1]))
     own, point = BoxCox(values + 20, 0.6), hyper.take(0)
     mean, spread = dense.kriged(site, places, there, point, own(values + 20), sites.explained[0])
     # Half of the nugget is real on average, and Student's t of 11 degrees has 11/9 of the variance.
@@ -254,6 +268,15 @@ def test_the_draws_have_krigings_mean_and_covariance(surveyed):
     np.testing.assert_allclose(own(draws).std(axis=1), deviation, rtol=0.13)
     wanted = spread / np.outer(deviation, deviation)
     np.testing.assert_allclose(np.corrcoef(own(draws)), wanted, atol=0.17)
+
+
+def test_the_draws_leave_out_no_more_than_a_rod_can_err_by():
+    generator = np.random.default_rng(0)
+    xy, values = generator.uniform(0, 50, (200, 2)), generator.normal(3, 0.25, 200)
+    surface = ModelSurface(fit(ground(5)[0], bare(xy), values), bare(xy + 0.9), unwatched)
+    found = surface.simulate(np.arange(200)).var(axis=0)
+    # A rod errs by up to 0.2 m at this depth, and by half of that variance on average.
+    assert found.mean() == pytest.approx(values.var() - 0.2**2 / 2, rel=0.1)
 
 
 def test_blocks_tiles_and_the_lattice_give_what_one_dense_solution_does():

@@ -23,10 +23,10 @@ from support.dense import COILS, samples_of, site_of, two_layers
 from support.scoring import score_conductivities
 
 
-def probed(count, gains=1.0, offsets=0.0, conductivity=(35, 7), seed=0, noise=0.01):
+def probed(count, gains=1.0, offsets=0.0, conductivity=(35, 7), seed=0, noise=0.01, deepest=2):
     """Places 100 m apart, the site that they make, and the thickness at each."""
     generator = np.random.default_rng(seed)
-    depth = generator.uniform(0.3, 2, count)
+    depth = generator.uniform(0.3, deepest, count)
     readings = two_layers(depth, conductivity) * gains * generator.normal(1, noise, (count, 6))
     xy = np.c_[100.0 * np.arange(count), np.zeros(count)]
     places = Places(xy, readings + offsets, np.zeros(count), np.empty((count, 0)))
@@ -62,7 +62,7 @@ def test_both_conductivities_come_back_and_a_probe_without_weight_has_no_say(con
 
 
 def test_the_calibration_and_the_predictor_are_equations_10_and_11():
-    site, places, depth = probed(7, np.linspace(0.93, 1.08, 6), noise=0.02)
+    site, places, depth = probed(7, np.linspace(0.93, 1.08, 6), noise=0.02, deepest=4)
     places = replace(places, unknown=np.linspace(0, 0.01, 7))
     probes, size = samples_of(places.xy, depth), site.usual_readings
     found = Calibration.of(site, places, probes, np.ones(7))
@@ -224,3 +224,29 @@ def test_clay_under_part_of_the_site_is_found_in_the_lower_layer():
         inside.append((low < truth) & (truth < high))
         assert low[clay, 1].min() > np.median(high[~clay, 1])
     assert np.mean(inside, axis=(0, 1)).min() > 0.85
+
+
+def test_errors_of_thickness_do_not_pass_for_a_conductivity_that_varies():
+    site, places, depth = probed(200, conductivity=(10, 60))
+    calibration = Calibration.of(site, places, samples_of(places.xy, depth), np.ones(200))
+    mapped = depth * np.random.default_rng(1).normal(1, 0.1, 200)
+    thickness = Estimate(mapped, 0.835 * mapped, 1.165 * mapped)
+    found = layer_conductivities(site, places, thickness, depth[:2], calibration, False, unwatched)
+    assert np.log(found.value[:, 0]).std() < 0.1
+
+
+def test_a_change_of_conductivity_over_eight_gaps_between_lines_is_kept():
+    xy, depth = np.indices((120, 10)).reshape(2, -1).T * 1.0, np.full(1200, 1.5)
+    top = 35 * np.exp(0.3 * np.sin(2 * np.pi * xy[:, 0] / 40))
+    readings = two_layers(depth, np.c_[top, np.full(1200, 7)])
+    places = Places(xy, readings, np.zeros(1200), np.empty((1200, 0)))
+    own = Estimate(depth, depth, depth), np.array([35.0, 7]), None, True
+    found = layer_conductivities(site_of(places), places, *own, unwatched).value[:, 0]
+    assert 0.8 < np.log(found).std() / np.log(top).std() < 1.05
+
+
+@pytest.mark.parametrize("seed", [407_002, 407_009])
+def test_gains_that_are_far_off_do_not_send_the_conductivities_astray(seed):
+    case = Case.of(seed, miscalibration=0.3)
+    result = emi.map_thickness(case.surveys, case.probes, cell_size=4, **case.options)
+    assert score_conductivities(result, case.site)[2].max() < 0.6
