@@ -193,7 +193,7 @@ class _Tile:
         if len(self._odd):
             self._rough = self._roughness(self._xy)
             whiten = whitener(covariance + self._local(xy, self._rough))
-        self._whiten, self._known = whiten.astype("f"), (whiten @ values).astype("f")
+        self._whiten, self._known = whiten, whiten @ values
 
     def _roughness(self, xy: Floats) -> Floats:
         """The added field's standard deviation."""
@@ -212,5 +212,5 @@ class _Tile:
             rough = self._roughness(xy)
             covariance += self._local(xy, rough)
             variance = 1 + rough**2
-        told = covariance.astype(np.float32) @ self._whiten.T
+        told = covariance @ self._whiten.T
         return np.c_[told @ self._known, variance - np.einsum("tk,tk->t", told, told)]

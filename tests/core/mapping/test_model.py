@@ -368,3 +368,21 @@ def test_the_surplus_above_a_level_shows_a_distribution_of_the_wrong_shape():
     wanted = [1, 0.5, 0.5] - predict(model, bare(xy + 0.5), levels).chance.mean(axis=0)
     np.testing.assert_allclose(model.surplus(levels), wanted, atol=0.035)
     assert wanted[2] > 0.1
+
+
+def test_a_blunder_has_no_part_in_the_calibration():
+    site, places, values, _ = ground(30, surveyed=True)
+    places = replace(places, readings=dense.two_layers(values), unknown=np.zeros(30))
+    model = fit(site, places, np.r_[8 * values[0], values[1:]])
+    np.testing.assert_allclose(model.calibration.conductivity, [35, 7], rtol=0.01)
+
+
+@pytest.mark.parametrize("noise", [0.15, 0.5])
+def test_the_signal_is_the_share_of_the_variance_that_the_readings_explain(noise):
+    site, places, _, _ = ground(110, surveyed=True)
+    places = replace(places, unknown=np.zeros(110), covariates=places.covariates[:, :0])
+    site = replace(site, sample=places)
+    told = stats.zscore(places.readings.mean(axis=1)) * 0.3
+    values = 5 + told + stats.zscore(np.random.default_rng(0).normal(size=110)) * noise
+    model = fit(site, places, values, Quantity("", "", 0), minimum=np.arange(110) == 0)
+    assert model.signal == pytest.approx(0.3**2 / (0.3**2 + noise**2), abs=0.13)
