@@ -28,7 +28,6 @@ PARTS = {
     "Censoring": lambda: patch.object(Samples, "side", property(lambda own: 0 * own.minimum)),
     "Blunders": lambda: patch.object(likelihood, "BLUNDERS", 0.0),
     "Uncertain readings": lambda: patch.object(targets, "readings_at", _certain),
-    "Fringe of metal": lambda: patch.object(targets, "_FRINGE_UNKNOWN", 0.0),
     "Rough patches": lambda: patch.object(kriging, "_SURPRISE", np.inf),
     "Distance from the edge": lambda: patch.object(targets, "edge_covariate", lambda _: {}),
 }

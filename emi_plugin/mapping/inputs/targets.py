@@ -25,8 +25,6 @@ from .samples import Samples
 _SAMPLE = 1500
 # Unless a cell size is given; a cell takes some 200 bytes on the way.
 _MOST_CELLS = 3_000_000
-# Within about so many m of metal, this share of the readings' variance counts as unknown.
-_FRINGE, _FRINGE_UNKNOWN = 4.0, 0.04
 
 
 @dataclass(frozen=True)
@@ -118,10 +116,6 @@ def locate_targets(
     at_samples = len(cells) + len(points) + np.argsort(of_samples)
 
     layout, values, unknown = readings_at(readings.predictors, xy, stage["readings"])
-    if (metal := readings.left_out == "metal").any():
-        # The fringe of an anomaly is too weak to find, and is still in the readings.
-        distance = KDTree(points.xy[metal]).query(xy, distance_upper_bound=3 * _FRINGE)[0]
-        unknown += (1 - unknown) * _FRINGE_UNKNOWN * np.exp(-((distance / _FRINGE) ** 2))
     covariates = dict(region.covariates)
     if region.terrain and region.elevation:
         covariates = terrain_covariates(region.elevation, grid.cell_size) | covariates
