@@ -66,6 +66,8 @@ class ModelSurface:
         count = int(np.clip(_NODES_EACH * len(self._model.order), _FEWEST_NODES, _MOST_NODES))
         # A power of two, so that the nodes stay put when the fit changes a little.
         spacing, fine = spacing_for(xy, count), 2 ** np.floor(weights @ np.log2(hyper.scale / 2))
+        # Beside readings, the field is a small remainder, and its finest detail not worth the time.
+        fine = spacing if self._fields > 1 else fine
         return Lattice(xy, np.clip(fine, spacing * np.sqrt(count / _MOST_NODES), spacing))
 
     def _moments_in(self, tile: Tile) -> Floats:
