@@ -1,9 +1,10 @@
-"""The whole job, report included, against release 0.2.0 in the same run; and its memory.
+"""The whole map against release 0.2.0 in the same run; and the memory of large ones.
 
 benchmarks/run mapping_speed [small] [medium] [million] [probes]
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 from common import in_own_process, release, row, timed
@@ -13,23 +14,25 @@ from emi_plugin.synthetic import SyntheticSite
 from emi_plugin.synthetic.site import ORIGIN
 
 
-def job(old, side, probes):
-    """Seconds to map and to report, and the error in m."""
-    own, site = release("0.2.0") if old else emi, SyntheticSite(width=side[0], length=side[1])
+def inputs(side, probes):
+    site = SyntheticSite(width=side[0], length=side[1])
     passes = [site.survey(orientation) for orientation in ("HCP", "VCP")]
-    function, given = own.map_thickness, site.probes(probes) if probes else None
-    result, mapping = timed(lambda: function(passes, given), 3 if side[0] < 1000 else 1)
-    report = timed(lambda: own.thickness_report(result))[1]
-    error = np.abs(result.points.fields["thickness"] - site.thickness(result.points.xy)).mean()
-    return len(result.points), mapping, report, float(error)
+    return passes, site.probes(probes) if probes else None
 
 
-def against_the_release(side, counts):
+def job(side, probes):
+    """The readings, and the seconds to map and to report."""
+    result, mapping = timed(partial(emi.map_thickness, *inputs(side, probes)))
+    return len(result.points), mapping, timed(lambda: emi.thickness_report(result))[1]
+
+
+def against_the_release(side, counts, repeats):
+    """By turns, so that a slow spell of the machine falls on both."""
     for count in counts:
-        (size, *new), memory = in_own_process(job, False, side, count)
-        (_, *old), old_memory = in_own_process(job, True, side, count)
-        ratios = old[0] / new[0], sum(old[:2]) / sum(new[:2])
-        row(size, count, *new, memory, *old, old_memory, *ratios)
+        given = inputs(side, count)
+        works = [partial(own.map_thickness, *given) for own in (emi, release("0.2.0"))]
+        new, old = np.min([[timed(work)[1] for work in works] for _ in range(repeats)], axis=0)
+        row(sum(map(len, given[0])), count, new, old, old / new)
 
 
 def separate_mires():
@@ -64,14 +67,13 @@ def separate_mires():
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ("small", "medium", "million", "probes")
-    each = "Map (s)", "Report (s)", "Error (m)", "GB"
-    row("Readings", "Probes", *each, *(f"0.2.0: {n}" for n in each), "Ratio", "With the report")
+    row("Readings", "Probes", "Map (s)", "0.2.0 (s), or the report", "Ratio, or GB")
     if "small" in parts:
-        against_the_release((120, 80), (30, 0))
+        against_the_release((120, 80), (30, 0), 5)
     if "medium" in parts:
-        against_the_release((390, 390), (100, 0))
+        against_the_release((390, 390), (30, 100, 0), 2)
     for count in (300, 0) if "million" in parts else ():
-        (size, *rest), memory = in_own_process(job, False, (1575, 1575), count)
+        (size, *rest), memory = in_own_process(job, (1575, 1575), count)
         row(size, count, *rest, memory)
     if "probes" in parts:
         row("Probes alone", "Map (s)", "Report (s)", "Error", "Stated", "Coverage (%)", "GB")
