@@ -229,8 +229,8 @@ def test_clay_under_part_of_the_site_is_found_in_the_lower_layer():
 def test_errors_of_thickness_do_not_pass_for_a_conductivity_that_varies():
     site, places, depth = probed(200, conductivity=(10, 60))
     calibration = Calibration.of(site, places, samples_of(places.xy, depth), np.ones(200))
-    mapped = depth * np.random.default_rng(1).normal(1, 0.1, 200)
-    thickness = Estimate(mapped, 0.835 * mapped, 1.165 * mapped)
+    mapped = depth * np.random.default_rng(1).normal(1, 0.25, 200)
+    thickness = Estimate(mapped, 0.59 * mapped, 1.41 * mapped)
     found = layer_conductivities(site, places, thickness, depth[:2], calibration, False, unwatched)
     assert np.log(found.value[:, 0]).std() < 0.1
 

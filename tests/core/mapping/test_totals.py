@@ -1,0 +1,49 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import emi_plugin as emi
+from emi_plugin.mapping.model.surface import Prediction
+from emi_plugin.mapping.totals.zones import Zone, totals
+from emi_plugin.support.progress import unwatched
+
+
+def summed(value, chance, drawn, model):
+    """Over cells of 4 m² that count half, for draws that are all alike, and a level of 1."""
+    count = len(value)
+    targets = SimpleNamespace(
+        footprint=SimpleNamespace(grid=SimpleNamespace(cell_size=2)),
+        points=emi.Points([0, 5], [0, 7]),
+        at_samples=range(25),
+        at_cells=slice(count),
+        mean=np.mean,
+    )
+    surface = SimpleNamespace(simulate=lambda rows: drawn[rows, None].repeat(512, axis=1))
+    prediction = Prediction(value, value, value, 0 * value + 0.1, chance[:, None])
+    zone = Zone("", np.arange(count), np.full(count, 0.5))
+    return totals(targets, surface, prediction, [1], [zone], model, unwatched)[0]
+
+
+@pytest.mark.parametrize("surplus", [0, 0.1])
+def test_a_class_areas_draws_follow_equation_9(surplus):
+    model = SimpleNamespace(order=range(25), signal=0.8, surplus=lambda _: np.array([surplus]))
+    found = summed(
+        np.repeat([0.8, 1.8], [90, 10]),
+        np.full(100, 0.4),
+        np.where(np.arange(100) < 40, 2.0, 0),
+        model,
+    )
+    assert (found.area, found.integral[0], found.above[0, 0]) == pytest.approx((200, 180, 80))
+    gamma = np.linspace(-6, 6, 2001)
+    chances = stats.norm.pdf(gamma, -0.8) * stats.norm.pdf(surplus, 0.3 * gamma, np.sqrt(0.24 / 25))
+    shares = found.above[0, 1:] / 200
+    assert shares.mean() == pytest.approx(0.4 + 0.3 * np.average(gamma, weights=chances), abs=1e-3)
+    assert shares.var() == pytest.approx(0.09 * np.cov(gamma, aweights=chances), rel=0.2)
+
+
+def test_the_raster_makes_up_for_the_cells_that_were_not_drawn():
+    value = np.random.default_rng(0).lognormal(0, 1, 30_000)
+    found = summed(value, 1.0 * (value > 1), value + 0.5, None)
+    np.testing.assert_allclose(found.integral[1:], 2 * (value + 0.5).sum())
