@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ..support.arrays import Floats, Integers
+from ..support.arrays import GOLDEN, Floats, Integers
 
 DRAWS, _WAVES = 512, 384
-_GOLDEN = (np.sqrt(5) - 1) / 2
 _NORMALS = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
 
 
@@ -44,7 +43,7 @@ class Waves:
 
     def __init__(self, centre: Floats, longest: float, shortest: float) -> None:
         self._centre, self._edges = centre, np.geomspace(0.1 / longest, 10 / shortest, _WAVES + 1)
-        angles = np.pi * _GOLDEN * np.arange(_WAVES)
+        angles = np.pi * GOLDEN * np.arange(_WAVES)
         middles = np.sqrt(self._edges[:-1] * self._edges[1:])
         self._vectors = (middles * np.array([np.cos(angles), np.sin(angles)])).astype(np.float32)
 

@@ -11,6 +11,8 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
 Column: TypeAlias = NDArray[Any]
 
+GOLDEN = (np.sqrt(5) - 1) / 2
+
 
 def as_list(values: Column) -> list[Any]:
     """NumPy 2.2 declares that `tolist` may give a single number."""
@@ -29,7 +31,7 @@ def in_proportion(shares: Floats, most: int) -> Integers:
     """
     if len(shares) <= most:
         return np.arange(len(shares))
-    marks = np.arange(most) + (np.arange(1, most + 1) * (np.sqrt(5) - 1) / 2) % 1
+    marks = np.arange(most) + (np.arange(1, most + 1) * GOLDEN) % 1
     return np.searchsorted(np.cumsum(shares)[:-1], marks * shares.sum() / most)
 
 
@@ -79,6 +81,11 @@ def root_mean_square(values: Floats, axis: int | None = None) -> Floats:
 def robust_spread(residuals: Floats) -> float:
     """The standard deviation about zero that the median size implies, untouched by outliers."""
     return 1.4826 * finite_median(np.abs(residuals))
+
+
+def log_determinant(triangles: Floats) -> Floats:
+    """Of each triangular matrix in the last two axes."""
+    return np.log(np.einsum("...ii->...i", triangles)).sum(axis=-1)
 
 
 def interpolation_matrix(targets: Floats, knots: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.coil import Coil
 from ...data.survey import Survey
-from ...spatial.kriging import Kriging
+from ...spatial.kriging import Kriging, matern
 from ...spatial.neighbours import shared_gaps
 from ...support.arrays import Floats, evenly_chosen
 from ...support.blocks import slices
@@ -45,6 +45,10 @@ class Layout(NamedTuple):
     coils: tuple[Coil, ...]
     gap: float
     scale: float
+
+    def correlation(self, distance: Floats) -> Floats:
+        """Of the readings, at these distances in m: Rₓ of equation 3."""
+        return matern(distance / self.scale, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from ...inversion.curves import Curves, fit_conductivity
 from ...inversion.observations import Channels
-from ...support.arrays import Floats, Integers, evenly_chosen
+from ...support.arrays import Floats, Integers, evenly_chosen, log_determinant
 from ..inputs.places import UNSURVEYED, Places, Site
 from ..inputs.samples import Samples
 
@@ -125,7 +125,3 @@ def scatter(curves: Curves, size: Floats, shares: Floats, blur: Floats) -> Float
 
 def whiten_all(covariances: Floats) -> Floats:
     return np.linalg.inv(np.linalg.cholesky(covariances))
-
-
-def log_determinant(triangles: Floats) -> Floats:
-    return np.log(np.einsum("...ii->...i", triangles)).sum(axis=-1)

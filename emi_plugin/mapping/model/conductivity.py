@@ -14,7 +14,6 @@ from scipy.spatial.distance import cdist
 
 from ...inversion.curves import LEAST_SHARE, Curves
 from ...inversion.observations import ASSUMED_ERROR, Channels
-from ...spatial.kriging import matern
 from ...spatial.lattice import Lattice
 from ...support.arrays import Floats, evenly_chosen
 from ...support.blocks import in_background, map_blocks, slices
@@ -140,7 +139,7 @@ def _shared_scatter(site: Site, xy: Floats, moved: Floats) -> Floats:
     Those are taken to be alike over the same distances as the readings are.
     """
     rows = evenly_chosen(len(xy), _MOST_PROBES)
-    alike = matern(cdist(xy[rows], xy[rows]) / site.layout.scale, 1.0) - np.eye(len(rows))
+    alike = site.layout.correlation(cdist(xy[rows], xy[rows])) - np.eye(len(rows))
     shared = np.sum([own @ alike @ own.T for own in moved[rows].T], axis=0)
     return shared * (len(xy) / len(rows)) ** 2
 

@@ -71,10 +71,6 @@ class Basis:
         result *= self.sill(hyper)[:, None, None]
         return result
 
-    def far(self, distance: Floats) -> Floats:
-        """The correlation of what the readings would have told, far from the lines."""
-        return matern(distance / self.site.layout.scale, 1.0)
-
     def among(
         self, distance: Floats, unknown: Floats, hyper: Hyperparameters, unread: Floats
     ) -> Floats:
@@ -84,7 +80,8 @@ class Basis:
         """
         covariance = self.field(distance, hyper)
         if self.site.layout.coils:
-            covariance += unread[:, None, None] * (self.far(distance) * np.outer(unknown, unknown))
+            far = self.site.layout.correlation(distance) * np.outer(unknown, unknown)
+            covariance += unread[:, None, None] * far
         np.einsum("dii->di", covariance)[:] += local(unknown, hyper.nugget, unread)
         return covariance
 

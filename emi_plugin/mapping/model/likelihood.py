@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, stdtr
 
 from ...spatial.kriging import whitener
 from ...spatial.neighbours import compact_groups
-from ...support.arrays import Floats
+from ...support.arrays import Floats, log_determinant
 from ..inputs.places import Places
 from ..inputs.samples import Samples
 from .covariance import Basis, local, typical_places
@@ -179,10 +179,10 @@ class Likelihood:
             whiten = whiteners(covariance, sites.extra[:, rows])
             solved[:, rows] = whiten.transpose(0, 2, 1) @ (whiten @ table[:, rows])
             precision[:, rows] = np.einsum("dij,dij->dj", whiten, whiten)
-            half_determinant -= np.log(np.einsum("dii->di", whiten)).sum(axis=1)
+            half_determinant -= log_determinant(whiten)
         products = table.transpose(0, 2, 1)[:, :-1] @ solved
         root = whiteners(products[:, :, :-1], 1.0).transpose(0, 2, 1)
-        half_determinant -= np.log(np.einsum("dii->di", root)).sum(axis=1)
+        half_determinant -= log_determinant(root)
         weights = root @ (root.transpose(0, 2, 1) @ products[:, :, -1:])
         pull = solved[..., -1] - (solved[..., :-1] @ weights)[..., 0]
         precision -= ((solved[..., :-1] @ root) ** 2).sum(axis=2)

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ...inversion.curves import Curves
-from ...support.arrays import Floats, Integers
+from ...support.arrays import Floats, Integers, log_determinant
 from ...support.blocks import slices
 from ..inputs.samples import Samples
-from .calibration import THINNEST, Calibration, log_determinant, scatter, whiten_all
+from .calibration import THINNEST, Calibration, scatter, whiten_all
 from .likelihood import hazard
 
 _STEPS = 64

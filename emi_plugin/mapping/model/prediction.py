@@ -84,7 +84,8 @@ class ModelSurface:
             distance = cdist(nodes[piece], likelihood.places.xy[rows])
             across = [self._basis.field(distance, hyper)]
             if self._fields > 1:
-                unread = self._basis.far(distance) * likelihood.places.unknown[rows]
+                far = self._basis.site.layout.correlation(distance)
+                unread = far * likelihood.places.unknown[rows]
                 across.append(sites.unread(hyper)[:, None, None] * unread)
             # As (fields, design, nodes, ...): Rasmussen and Williams's algorithm 2.1, and their
             # equations 2.41 and 2.42 for what the weights' errors add.

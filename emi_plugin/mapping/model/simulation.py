@@ -105,7 +105,7 @@ class Simulation:
             whiten = tile_whiteners(likelihood, mixture, rows)
             distance = cdist(places.xy[targets], likelihood.places.xy[rows])
             unread = np.outer(places.unknown[targets], likelihood.places.unknown[rows])
-            unread = unread * basis.far(distance)
+            unread = unread * basis.site.layout.correlation(distance)
             own = np.empty((len(targets), len(self._columns)))
             for point in np.unique(self._points):
                 draws = slice(*ends[point : point + 2])
