@@ -121,18 +121,20 @@ class Job(Values):
     def models(self, name: str = "INPUT") -> LayeredModels:
         return LayeredModels.from_points(self.points(name))
 
-    def model_layers(self, name: str) -> list[LayeredModels]:
+    def point_layers(self, name: str) -> list[Points]:
         """Those of an optional parameter that takes one layer or several."""
         self.used[name] = [self.project(self._read(layer)) for layer in self.layers(name)]
-        return list(map(LayeredModels.from_points, self.used[name]))
+        return self.used[name]
+
+    def model_layers(self, name: str) -> list[LayeredModels]:
+        return list(map(LayeredModels.from_points, self.point_layers(name)))
 
     def survey(self) -> Survey:
         return self._surveys([self.points("INPUT")])[0]
 
     def surveys(self, height: float | None = None) -> list[Survey]:
         """`height` stands in for one that neither the names nor the dialog give."""
-        passes = [self.project(self._read(layer)) for layer in self.layers("INPUT")]
-        self.used["INPUT"] = passes
+        passes = self.point_layers("INPUT")
         if not passes and self._algorithm.parameterDefinition("INPUT").flags() & OPTIONAL:
             return []
         if not passes:

@@ -28,11 +28,13 @@ _FORMS: dict[str, dict[str, Any]] = {
     "range": {"type": float, "nargs": 2, "metavar": ("TOP", "BOTTOM")},
     "flag": {"action": "store_true"},
     "text": {"default": ""},
+    "credit": {"default": ""},
     "choice": {},
     "field": {},
     "fields": {"action": "append", "metavar": "FIELD"},
     "amount": {"type": _number_or_field},
     "rasters": {"action": "append", "type": Path},
+    "layers": {"action": "append", "type": Path},
     "models": {"action": "append", "type": Path},
     **{form: {"type": Path} for form in ("points", "polygons", "lines", "obstacles", "raster")},
 }

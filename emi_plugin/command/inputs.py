@@ -52,6 +52,8 @@ def read_inputs(
             found[name] = geodata.polygons_from_geodataframe(
                 stored[name], like=first, name_field=given.get(option.named_by), lines=lines
             )
+        elif option.form == "layers":
+            found[name] = stored[name] = [_points(file, flags, first) for file in path or ()]
         elif option.form == "models":
             stored[name] = [keeping_name(_models(file, flags, first)) for file in path or ()]
             found[name] = list(map(LayeredModels.from_points, stored[name]))

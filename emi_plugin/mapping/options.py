@@ -26,7 +26,8 @@ class Option(NamedTuple):
 
     The core's `argument` and the command's `flag` are that name in lower case, unless stated. A
     field belongs to a `layer`, and polygons may be `named_by` one. An option that is added to a
-    released tool must not be `required`, or QGIS calls saved models invalid.
+    released tool must not be `required`, or QGIS calls saved models invalid. The form `credit` is
+    text for the sheet and the report, which the map itself never sees.
     """
 
     name: str
@@ -80,6 +81,29 @@ PROBES = (
         layer="PROBES",
     ),
 )
+MORE_PROBES = (
+    Option(
+        "MORE_PROBES",
+        "layers",
+        "More probes",
+        "Further layers of probes, such as a plan that was filled in on a second visit.",
+    ),
+    *_advanced(
+        Option(
+            "MORE_PROBE_FIELDS",
+            "text",
+            "Probed thickness in the further layers",
+            "A field for each layer, separated by commas. If empty, the first layer's field, or "
+            "else the one whose name says thickness or depth.",
+        ),
+        Option(
+            "MORE_PROBE_UNITS",
+            "text",
+            "Units of the further layers",
+            "One for each layer, separated by commas, as in cm, m. If empty, 'auto'.",
+        ),
+    ),
+)
 MINIMUM_FIELD = Option(
     "MINIMUM_FIELD",
     "field",
@@ -121,6 +145,8 @@ _REGION = (
         "In QGIS, every band is used.",
         flag="covariate",
     ),
+)
+_ZONES = (
     Option(
         "ZONES",
         "polygons",
@@ -131,6 +157,19 @@ _REGION = (
     Option(
         "ZONE_FIELD", "field", "Name of a zone", "If empty, the zones are numbered.", layer="ZONES"
     ),
+)
+_SECTIONS = Option(
+    "SECTIONS", "lines", "Lines for sections", "The report and the sheet get a section along each."
+)
+_CREDITS = (
+    Option("TITLE", "credit", "Title", "Of the sheet and the report, such as the site's name."),
+    *_advanced(
+        Option("AUTHOR", "credit", "Author", "For the sheet and the report."),
+        Option("CLIENT", "credit", "Client", "For the sheet and the report."),
+    ),
+)
+_MATERIAL = Option(
+    "MATERIAL", "credit", "Material", "What the sheet and the report call the layer, such as peat."
 )
 _CORRECTIONS = (
     Option(
@@ -188,6 +227,16 @@ _RADAR = (
         decimals=4,
     ),
 )
+_TOTALS = (
+    Option(
+        "CLASSES",
+        "numbers",
+        "Thresholds between depth classes (m)",
+        "Rising, and separated by commas.",
+        CLASSES,
+    ),
+    *_ZONES,
+)
 _THICKNESS = _advanced(
     MINIMUM_FIELD,
     Option(
@@ -198,13 +247,6 @@ _THICKNESS = _advanced(
         "that is impossibly deep.",
         "auto",
         ("auto", "m", "cm", "mm", "dm", "in", "ft"),
-    ),
-    Option(
-        "CLASSES",
-        "numbers",
-        "Thresholds between depth classes (m)",
-        "Rising, and separated by commas.",
-        CLASSES,
     ),
     *_REGION,
     *_CORRECTIONS,
@@ -283,6 +325,8 @@ _PROPERTY = (
         "The top and the bottom in that field's unit, as in 0, 30. Both are included.",
     ),
     *GRIDDING,
+    *_ZONES,
+    _SECTIONS,
     *_advanced(
         MINIMUM_FIELD._replace(label="Sample is only a minimum", layer="SAMPLES"),
         *_REGION,
@@ -306,12 +350,8 @@ _CONDUCTIVITY = (
         "Depths of the slices (m)",
         "Separated by commas. If empty, up to six, as deep as the readings see.",
     ),
-    Option(
-        "SECTIONS",
-        "lines",
-        "Lines for sections",
-        "The report and the sheet get a section along each. If empty, along the survey's longest "
-        "line and any ERT lines.",
+    _SECTIONS._replace(
+        help=f"{_SECTIONS.help} If empty, along the survey's longest line and any ERT lines."
     ),
     *GRIDDING,
     *_advanced(
@@ -357,7 +397,16 @@ _CONDUCTIVITY = (
 )
 # By kind of map. Each also takes surveys, which the front ends read in ways of their own.
 OPTIONS = {
-    "thickness": (*PROBES, *GRIDDING, *_THICKNESS),
-    "property": _PROPERTY,
-    "conductivity": _CONDUCTIVITY,
+    "thickness": (
+        *PROBES,
+        *MORE_PROBES,
+        *GRIDDING,
+        *_TOTALS,
+        _SECTIONS,
+        *_CREDITS,
+        _MATERIAL,
+        *_THICKNESS,
+    ),
+    "property": (*_PROPERTY, *_CREDITS),
+    "conductivity": (*_CONDUCTIVITY, *_CREDITS),
 }

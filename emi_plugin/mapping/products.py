@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple
 
-RASTER, POINTS, POLYGONS, TABLE, JSON = "raster", "points", "polygons", "table", "json"
+RASTER, TABLE, JSON = "raster", "table", "json"
+POINTS, LINES, POLYGONS = "points", "lines", "polygons"
 # The looks: ramps of colour by matplotlib's names, and the kinds of symbol.
 DEPTH, HEIGHT, CONDUCTIVITY, CHANCE, DOUBT = "YlGnBu", "YlGnBu_r", "viridis", "PuBu", "Oranges"
 FLAGS, CLASSES, SAMPLES, FINDINGS = "flags", "classes", "samples", "findings"

@@ -9,6 +9,7 @@ from ..data.plain import as_surveys
 from ..data.points import Points
 from ..data.polygon import Polygon
 from ..data.survey import Survey
+from ..support.arrays import Floats
 from ..support.errors import InputError, require_choice
 from ..support.findings import Finding
 from ..support.progress import Progress, stages, unwatched
@@ -50,6 +51,7 @@ def map_property(
     depth_field: str | None = None,
     depth_range: tuple[float, float] | None = None,
     reading_fields: str | Sequence[str] = (),
+    sections: Sequence[Floats | Polygon] = (),
     progress: Progress = unwatched,
 ) -> PropertyMap:
     """Map any property that was measured at points, such as salinity or clay content.
@@ -93,6 +95,9 @@ def map_property(
     reading_fields
         Numeric fields of the surveys to use as readings in place of EMI channels, such as a
         galvanic meter's. The surveys may then be `Points`. They get no physics and no corrections.
+    sections
+        Lines along which the report draws sections: each its (corners, 2) in m, or a `Polygon` of
+        its name and parts.
     progress
         Hears the fraction done, and may raise `Cancelled`.
 
@@ -118,6 +123,7 @@ def map_property(
         Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain, zones),
         method,
         checked_levels(classes, quantity),
+        sections=sections,
     )
 
     def screen(readings: Readings, progress: Progress) -> tuple[_Inputs, list[Finding]]:

@@ -50,7 +50,9 @@ class Region:
 
 
 class Probes(NamedTuple):
-    points: Points | None
+    """One layer of them."""
+
+    points: Points
     field: str | None
     minimum_field: str | None
     unit: str
@@ -77,11 +79,15 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class SampledRequest(Request):
-    """For a map from samples. Areas are summed above the `classes`, and the `further` levels."""
+    """For a map from samples. Areas are summed above the `classes`, and the `further` levels.
+
+    The `sections` are lines, each its corners or a `Polygon` of its parts.
+    """
 
     method: str
     classes: tuple[float, ...]
     further: tuple[float, ...] = ()
+    sections: Sequence[Floats | Polygon] = ()
 
     @property
     def levels(self) -> tuple[float, ...]:

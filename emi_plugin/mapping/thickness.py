@@ -10,7 +10,7 @@ from ..data.points import Points
 from ..data.polygon import Polygon
 from ..data.survey import Survey
 from ..interpretation.regression import LearningCurve, learning_curve
-from ..support.arrays import Column
+from ..support.arrays import Column, Floats
 from ..support.errors import InputError, require_choice
 from ..support.findings import WARNING, Finding
 from ..support.progress import Progress, stages, unwatched
@@ -19,8 +19,9 @@ from .fitting import Trials
 from .inputs.picks import Picks, joined, screen_picks
 from .inputs.remoteness import near_the_site
 from .inputs.samples import THICKNESS, Samples, by_place
-from .inputs.screening import screen_probes, shortage
+from .inputs.screening import shortage
 from .inputs.targets import Targets, locate_targets
+from .inputs.visits import probe_layers, screen_probes
 from .options import CLASSES, METHODS
 from .request import Corrections, Probes, Radar, Region, SampledRequest, Sampler
 from .results import PropertyMap
@@ -35,7 +36,7 @@ _Inputs = tuple[Targets, Samples | None, Picks | None]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Request(SampledRequest):
-    probes: Probes
+    probes: Sequence[Probes]
     radar: Radar
     carbon: Carbon | None
     calibrated: bool
@@ -80,11 +81,11 @@ class ThicknessMap(PropertyMap):
 
 def map_thickness(
     surveys: Survey | Points | Sequence[Survey | Points],
-    probes: Points | None = None,
+    probes: Points | Sequence[Points] | None = None,
     *,
-    probe_field: str | None = None,
-    minimum_field: str | None = None,
-    probe_unit: str = "auto",
+    probe_field: str | Sequence[str | None] | None = None,
+    minimum_field: str | Sequence[str | None] | None = None,
+    probe_unit: str | Sequence[str] = "auto",
     method: str = "auto",
     correct: bool = True,
     keep_clear: Sequence[Polygon] = (),
@@ -110,6 +111,7 @@ def map_thickness(
     radar_velocity: float | None = None,
     radar_velocity_sd: float | None = None,
     reading_fields: str | Sequence[str] = (),
+    sections: Sequence[Floats | Polygon] = (),
     progress: Progress = unwatched,
 ) -> ThicknessMap:
     """Map the thickness of the top layer from passes, probes, or both.
@@ -122,14 +124,17 @@ def map_thickness(
     surveys
         The passes, in one CRS; or none, to map from probes alone.
     probes
-        Points where the thickness was measured. Zero means that there is no such layer.
+        Points where the thickness was measured, or several layers of them. Zero means that there is
+        no such layer.
     probe_field
-        Holds it; by default a field named like `thickness` or `depth`.
+        Holds it; by default a field named like `thickness` or `depth`. For several layers, give a
+        list with one for each. A layer that is given none uses the first layer's, if it has it.
     minimum_field
-        Marks the probes that did not reach the base.
+        Marks the probes that did not reach the base. It too can be a list.
     probe_unit
         `m`, `cm`, `mm`, `dm`, `in` or `ft`. `auto` goes by the field's name, as in `depth_cm`. If
-        that has no unit, it takes m, unless that is impossibly deep, and then warns.
+        that has no unit, it takes m, unless that is impossibly deep, and then warns. One unit holds
+        for all layers, and a list has one for each.
     method
         `auto`, the combined model; one of the methods that the report compares; or `forest`, which
         needs scikit-learn.
@@ -177,6 +182,9 @@ def map_thickness(
     reading_fields
         Numeric fields of the surveys to use as readings in place of EMI channels, such as a
         galvanic meter's. The surveys may then be `Points`. They get no physics and no corrections.
+    sections
+        Lines along which the report draws sections: each its (corners, 2) in m, or a `Polygon` of
+        its name and parts.
     progress
         Hears the fraction done, and may raise `Cancelled`.
 
@@ -202,7 +210,8 @@ def map_thickness(
         method,
         checked_levels(classes, THICKNESS),
         lost_thicknesses(loss_rate),
-        probes=Probes(probes, probe_field, minimum_field, probe_unit),
+        sections,
+        probes=probe_layers(probes, probe_field, minimum_field, probe_unit),
         radar=Radar(radar, radar_field, radar_velocity, radar_velocity_sd),
         carbon=carbon_density(
             (bulk_density, carbon_fraction), (bulk_density_sd, carbon_fraction_sd), cores
@@ -231,9 +240,9 @@ def _screen(
 
 def _screen_probes(request: _Request, readings: Readings) -> tuple[Samples | None, list[Finding]]:
     """Beside radar, even a few probes are of use."""
-    if request.probes.points is None:
+    if not request.probes:
         return None, []
-    samples, findings = screen_probes(request.probes.points, *request.probes[1:], readings.spacing)
+    samples, findings = screen_probes(request.probes, readings.spacing)
     samples, remote = near_the_site(samples, readings.survey, request.region, request.radar.points)
     if not (text := shortage(samples)) or request.radar.points is not None:
         return samples or None, findings + remote

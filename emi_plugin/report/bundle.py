@@ -20,6 +20,7 @@ from ..support.blocks import in_background
 from ..support.errors import InputError
 from ..support.progress import Progress, part, step
 from .conductivity_report import conductivity_pictures, conductivity_report, conductivity_sheet
+from .credits import Credits
 from .figures import Picture
 from .map_report import Settings, property_report, thickness_report
 from .sheet import Sheet, sampled_sheet, thickness_sheet
@@ -31,6 +32,13 @@ def _thickness(**arguments: Any) -> list[ThicknessMap]:
         if field and arguments[name] is not None:
             raise InputError("Give bulk density and carbon once each: as a value, or as a field.")
         arguments[name] = field or arguments[name]
+    # Given only further layers, the first of those takes the first place.
+    first = slice(arguments["probes"] is None, None)
+    arguments["probes"] = [arguments["probes"], *arguments.pop("more_probes")][first]
+    for name in ("probe_field", "probe_unit"):
+        text = arguments.pop(f"more_{name}s")
+        more = [word.strip() for word in text.split(",")] if text.strip() else []
+        arguments[name] = [arguments[name], *more][first]
     return [map_thickness(**arguments)]
 
 
@@ -96,8 +104,9 @@ class Bundle:
         arguments = {
             option.argument or option.name.lower(): values[option.name]
             for option in OPTIONS[kind]
-            if option.name not in labels
+            if option.name not in labels and option.form != "credit"
         }
+        self.credits = Credits(*(values.get(name.upper(), "").strip() for name in Credits._fields))
         self._kind = _KINDS[kind]
         self.maps = self._kind.make(surveys=values["INPUT"], progress=progress, **arguments)
         # Outlining the classes offers no moment to cancel.

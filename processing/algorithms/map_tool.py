@@ -37,6 +37,14 @@ class MapTool(Algorithm):
         return [
             *shared.surveys(optional=not self.needs_survey),
             *asking_for(*OPTIONS[self.kind]),
+            *p.advanced(
+                p.raster(
+                    "BACKDROP",
+                    "Backdrop of the printed map",
+                    "A raster file, such as an aerial photograph or a scanned map. The folder gets "
+                    "a copy of the part that is shown.",
+                )
+            ),
             p.folder_output(
                 "FOLDER",
                 "Folder to hand in (project, printed map, report and all results)",
@@ -55,7 +63,9 @@ class MapTool(Algorithm):
         from ..folder.contents import claim_files, write_folder
 
         # The first layer read sets the CRS, so measured points come before outlines and rasters.
-        options = sorted(OPTIONS[self.kind], key=lambda option: option.form != "points")
+        options = sorted(
+            OPTIONS[self.kind], key=lambda option: option.form not in ("points", "layers")
+        )
         values = {"INPUT": job.surveys()} | {option.name: _value(job, option) for option in options}
         products, outputs = _to_make(job, self.kind, values), job.outputs
         if outputs.folder:
@@ -74,6 +84,8 @@ def _value(job: "Job", option: Option) -> Any:
         "numbers": job.numbers,
         "range": job.ends,
         "text": lambda name: job[name] or "",
+        "credit": lambda name: job[name] or "",
+        "layers": job.point_layers,
         "points": job.points if option.required else job.optional_points,
         "polygons": shapes,
         "lines": shapes,
@@ -119,7 +131,8 @@ def _to_make(job: "Job", kind: str, values: dict[str, Any]) -> list[Product]:
 
 def _hand_over(job: "Job", bundle: "Bundle") -> None:
     outputs, first = job.outputs, bundle.maps[0]
-    outputs.on_top = [layer.id for name in ("PROBES", "SAMPLES") for layer in job.layers(name)]
+    measured = "PROBES", "MORE_PROBES", "SAMPLES"
+    outputs.on_top = [layer.id for name in measured for layer in job.layers(name)]
     for product, content in bundle.contents.items():
         if not product.output:
             continue

@@ -107,6 +107,8 @@ def take_sources(algorithm: Any, parameters: dict[str, Any], context: Any) -> di
         else:
             layers = [algorithm.parameterAsVectorLayer({name: value}, name, context)]
         selected = kind == "multilayer" and bool(algorithm.parameterDefinition("SELECTED"))
+        # The tick is for the surveys; a probe that is selected must not hide the rest.
+        selected = selected and name != "MORE_PROBES"
         selected = selected and algorithm.parameterAsBoolean(parameters, "SELECTED", context)
         sources[name] = [
             Raster(layer)
