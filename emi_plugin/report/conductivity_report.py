@@ -7,11 +7,12 @@ from ..support.arrays import finite_median
 from .conductivity_sections import Section, section_figure, sections_of
 from .figures import Picture, render
 from .fit_figure import fit_figure
-from .map_report import Settings, Table, finished, quality, rounded
+from .map_report import Settings, finished, quality
 from .page import Page
 from .section_panel import Scale
 from .sheet import Sheet
 from .slice_figures import interval_factors, reach_figure, slices_figure, widths_figure
+from .tables import Table, rounded
 from .traces import single_line
 
 _INCH, _PRINTED_DPI = 25.4, 250
@@ -55,7 +56,7 @@ def conductivity_report(result: ConductivityMap, settings: Settings = None) -> s
 
 
 def conductivity_sheet(result: ConductivityMap) -> Sheet:
-    title, header, rows = _meter_table(result)
+    title, header, rows, *_ = _meter_table(result)
     meter = Table(title, header[:3], [row[:3] for row in rows])
     return Sheet("Conductivity", "slices", _headlines(result), [meter], [], _no_proof(result))
 
@@ -164,7 +165,7 @@ def _meter(page: Page, result: ConductivityMap) -> None:
         "with their standard errors. The misfits are the median residuals without and with them. "
         f"The readings' noise was estimated at {result.noise:.1f}%."
     )
-    page.table(*_meter_table(result)[1:])
+    page.table(*_meter_table(result)[1:3])
     page.paragraph(
         "The fitted readings below include the gains and zeros. In the residuals, stripes point to "
         "drift or a changing height, and patches to metal or to ground that is not layered."

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from .interpretation_figures import fit_figure
 from .map_figures import class_figure, main_figure, supporting_maps
 from .page import Page
 from .survey_figures import review_figure
+from .tables import Table, rounded
 
 Settings = Mapping[str, Any] | None
 # The columns of the maps' tables that are totals, with their titles and units.
@@ -31,12 +32,6 @@ WHY_AREAS_DIFFER = (
     "The areas as drawn differ because a map of best values smooths away the highs and lows "
     "between measurements, so report those with intervals, which allow for that."
 )
-
-
-class Table(NamedTuple):
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def thickness_report(result: ThicknessMap, settings: Settings = None) -> str:
@@ -104,11 +99,6 @@ def finished(page: Page, result: MapResult, settings: Settings) -> str:
     derived = {"CRS used": label(grid.crs or "local"), "Cell size used (m)": f"{grid.cell_size:g}"}
     page.settings({**(settings or {}), **derived})
     return page.html()
-
-
-def rounded(value: float) -> str:
-    """To three figures, which is more than any of these deserves."""
-    return f"{float(f'{value:.3g}'):,.10g}" if np.isfinite(value) else "none"
 
 
 def span(table: Mapping[str, Any], name: str, row: int) -> str:
@@ -201,7 +191,7 @@ def _class_columns(result: PropertyMap) -> Mapping[str, Any]:
 
 def class_areas(result: PropertyMap) -> Table:
     table = _class_columns(result)
-    title, header, rows = _areas("Area of each class", "Class", table, list(result._class_names))
+    title, header, rows, *_ = _areas("Area of each class", "Class", table, [*result._class_names])
     drawn = map(rounded, _hectares(table).get("area_drawn_m2", ()))
     rows = [(*row, area) for row, area in zip(rows, drawn, strict=True)]
     return Table(title, (*header, "As drawn"), rows)
@@ -236,7 +226,7 @@ def _classes(page: Page, result: PropertyMap) -> None:
     page.heading("Classes")
     page.table(table.header, table.rows)
     page.paragraph(f"{WHY_AREAS_DIFFER} The area over each threshold is:")
-    page.table(*threshold_areas(result)[1:])
+    page.table(*threshold_areas(result)[1:3])
     page.figure(class_figure(result), "Maps of the classes, and of their probabilities")
 
 

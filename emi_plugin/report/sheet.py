@@ -15,16 +15,15 @@ from ..support.arrays import Floats, evenly_chosen
 from .figures import with_unit
 from .map_report import (
     WHY_AREAS_DIFFER,
-    Table,
     amounts,
     class_areas,
     covers_ground,
     headlines,
     lasting_areas,
-    rounded,
     span,
     threshold_areas,
 )
+from .tables import Table, rounded
 
 # A site that fills less of its frame than this share is too small there to be read.
 _LEAST_FILL = 0.12
@@ -82,7 +81,7 @@ def sampled_sheet(result: PropertyMap, *more_areas: Table) -> Sheet:
     entries, zones, by_class = headlines(result), len(result.means["zone"]), class_areas(result)
     summary, overflow, details = [], [], []
     room = _LINES_BESIDE - _HEADLINE_LINES * len(entries) - min(classes, _MOST_CLASSES)
-    for title, (_, label, _, *more), rows in (by_class, *more_areas, threshold_areas(result)):
+    for title, (_, label, _, *more), rows, *_ in (by_class, *more_areas, threshold_areas(result)):
         header, whole = (label, "Hectares", *more), len(rows) // zones
         table = Table(title, header, [row[1:] for row in rows[:whole]])
         if 0 < whole <= min(_MOST_CLASSES, room - _TABLE_LINES):

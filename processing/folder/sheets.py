@@ -13,8 +13,8 @@ from ...emi_plugin import __version__
 from ...emi_plugin.data.polygon import Polygon
 from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.figures import Picture
-from ...emi_plugin.report.map_report import Table
 from ...emi_plugin.report.sheet import CloseUp, Sheet, close_ups, mapped_box
+from ...emi_plugin.report.tables import Table
 from ...emi_plugin.support.findings import Finding
 from ..compatibility import EXPORTED, REAL_TEXT
 from .layout_items import GREY, WARNING, Box, Page, shortened

@@ -1,0 +1,60 @@
+"""Tables for the report and the sheet, and figures with no more digits than their errors bear."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+# The Particle Data Group's rule: an error keeps two digits if they are under 35.5, and else one.
+_TWO_DIGITS = 3.55
+# No survey of the ground deserves more, however narrow its interval.
+_MOST_DIGITS = 3
+
+
+class Table(NamedTuple):
+    """The `remark` goes under it. The rows numbered in `strong`, such as totals, are bold."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    remark: str = ""
+    strong: Collection[int] = ()
+
+
+def rounded(value: float, digits: int = _MOST_DIGITS) -> str:
+    """A figure that has no interval."""
+    return f"{float(f'{value:.{digits}g}') + 0:,.10g}" if math.isfinite(value) else "none"
+
+
+def last_place(value: float, low: float, high: float) -> int:
+    """The power of ten of the last digit that a value with this interval bears."""
+    finest = _first_place(max(abs(value), abs(low), abs(high))) - _MOST_DIGITS + 1
+    if not (error := (high - low) / 2) > 0:
+        return finest
+    place = _first_place(error)
+    place -= error < _TWO_DIGITS * 10.0**place
+    # A skewed interval can be far wider than its value, which should not then read as zero.
+    if value and place - 2 <= _first_place(abs(value)) < place:
+        return _first_place(abs(value))
+    return max(place, finest)
+
+
+def _first_place(size: float) -> int:
+    return math.floor(math.log10(size)) if size > 0 else 0
+
+
+def to_place(value: float, place: int) -> str:
+    nearest = round(float(value), -place)
+    return f"{nearest:,.{max(-place, 0)}f}" if nearest else "0"
+
+
+def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
+    """Such as '0.10' and '0.06 to 0.15'."""
+    if not all(map(math.isfinite, (value, low, high))):
+        return rounded(value), f"{rounded(low)} to {rounded(high)}"
+    place = last_place(value, low, high)
+    return to_place(value, place), f"{to_place(low, place)} to {to_place(high, place)}"
+
+
+def estimate(columns: Mapping[str, Any], name: str, row: int) -> tuple[str, str]:
+    """`with_interval`, for a column that has `_lo` and `_hi` beside it."""
+    return with_interval(*(columns[name + end][row] for end in ("", "_lo", "_hi")))
