@@ -46,8 +46,25 @@ class RasterSampler:
 
     def __call__(self, xy: Floats) -> Floats:
         # A position on a cell's edge must fall on the same side in a copy with another origin.
-        cells = np.floor(np.linalg.solve(self._axes, self._into_crs(xy).T - self._origin) + 1e-6).T
-        on, values = ((cells >= 0) & (cells < self._size)).all(axis=1), np.full(len(xy), np.nan)
+        return self._in_cells(np.floor(self._place(xy) + 1e-6))
+
+    def _place(self, xy: Floats) -> Floats:
+        """Column and row, from the outer corner of the first cell."""
+        return np.linalg.solve(self._axes, self._into_crs(xy).T - self._origin).T
+
+    def _bilinear(self, xy: Floats) -> Floats:
+        """Between the middles of the cells that have values, and NaN in any other cell."""
+        place = self._place(xy) - 0.5
+        corners = np.floor(place) + np.array([[[0, 0]], [[0, 1]], [[1, 0]], [[1, 1]]])
+        values = self._in_cells(corners.reshape(-1, 2)).reshape(4, -1)
+        weights = (1 - np.abs(corners - place)).prod(axis=2)
+        nearest = values[weights.argmax(axis=0), np.arange(len(xy))]
+        weights = np.where(np.isfinite(values), weights, 0)
+        total = np.where(np.isfinite(nearest), weights.sum(axis=0), np.nan)
+        return np.nansum(weights * values, axis=0) / total
+
+    def _in_cells(self, cells: Floats) -> Floats:
+        on, values = ((cells >= 0) & (cells < self._size)).all(axis=1), np.full(len(cells), np.nan)
         if on.any():
             cells = cells[on].astype(int)
             first, last = cells.min(axis=0), cells.max(axis=0)
@@ -66,3 +83,8 @@ class RasterSampler:
         values = self._window(first, last)[None].astype(float)
         frame = np.hstack([self._origin + self._axes @ first[:, None], self._axes])
         return Image(values, (self._name,), frame.ravel().tolist(), self._crs, np.nan)
+
+
+def without_steps(sampler: Callable[[Floats], Floats], xy: Floats) -> Floats:
+    """Its values at these positions. A raster's are interpolated between its cells."""
+    return sampler._bilinear(xy) if isinstance(sampler, RasterSampler) else sampler(xy)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from .cut import Cut
 from .figures import SECOND, plain
 from .section_panel import Scale, draw_panel
 from .slice_figures import small_type
-from .traces import Trace, traces_of
+from .traces import Trace, shortened, traces_of
 
 # A section goes this much deeper than nine in ten of the soundings see.
 _BELOW = 1.25
@@ -28,7 +29,17 @@ class Section(NamedTuple):
     cuts: list[Cut]
 
 
+# The report and the sheet draw the same cuts, which go when their map does.
+_CUT: WeakKeyDictionary[ConductivityMap, list[Section]] = WeakKeyDictionary()
+
+
 def sections_of(result: ConductivityMap) -> list[Section]:
+    if result not in _CUT:
+        _CUT[result] = _cut(result)
+    return _CUT[result]
+
+
+def _cut(result: ConductivityMap) -> list[Section]:
     seen = np.nanpercentile(result.models.investigated_depth, 90)
     bottom, sections = _BELOW * float(max(seen, result.models.depth[0, 1])), []
     for trace in traces_of(result):
@@ -49,7 +60,7 @@ def section_figure(section: Section, scale: Scale, size: tuple[float, float]) ->
     heights = {"height_ratios": [_STRIP] + [1] * len(cuts)}
     strip, *panels = figure.subplots(1 + len(cuts), sharex=True, gridspec_kw=heights)
     _draw_misfit(strip, cuts[0])
-    strip.set_title(plain(_short(trace.title)), loc="left", fontsize=9, fontweight="bold")
+    strip.set_title(plain(trace.short_title), loc="left", fontsize=9, fontweight="bold")
     shown = np.any(cuts[0].seen <= cuts[0].levels[-1])
     strip.set_title("Faded: below the depth of investigation" * bool(shown), loc="right", size=7)
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
@@ -59,15 +70,10 @@ def section_figure(section: Section, scale: Scale, size: tuple[float, float]) ->
         if len(cuts) > 1:
             name = f"Known ground: {cut.models.points.name}" if cut.under else "This map"
             place = {"transform": panel.transAxes, "va": "bottom"}
-            panel.text(0.01, 0.04, plain(_short(name)), size=7, bbox=box, **place)
-    start, end = trace.letter, f"{trace.letter}′"
-    panels[-1].set_xlabel(f"Distance from {start} towards {end} (m)")
+            panel.text(0.01, 0.04, plain(shortened(name)), size=7, bbox=box, **place)
+    panels[-1].set_xlabel(trace.distance_label)
     scale.add_bar(figure, [strip, *panels], extend="both")
     return small_type(figure)
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= 56 else f"{text[:55]}…"
 
 
 def _draw_misfit(axes: Any, cut: Cut) -> None:

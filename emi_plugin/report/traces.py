@@ -1,5 +1,6 @@
-"""The lines on the map along which a map of conductivity draws its sections."""
+"""The lines on the map along which sections are drawn."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,19 @@ class Trace(NamedTuple):
     def title(self) -> str:
         return f"Section {self.letter}–{self.letter}′: {self.name}"
 
+    @property
+    def short_title(self) -> str:
+        return shortened(self.title)
+
+    @property
+    def distance_label(self) -> str:
+        return f"Distance from {self.letter} towards {self.letter}′ (m)"
+
+
+def shortened(text: str, most: int = 56) -> str:
+    """By default, to fit above a section."""
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
 
 def traces_of(result: ConductivityMap) -> list[Trace]:
     """Those that were asked for; or else the longest line, and each ERT line that lies off it."""
@@ -52,6 +66,10 @@ def traces_of(result: ConductivityMap) -> list[Trace]:
             line, off = single_line(ert.points.xy), project_onto(longest, ert.points.xy)[1]
             if line is not None and np.median(off) > _ASIDE:
                 named.append((f"along {ert.points.name}", line))
+    return lettered(named)
+
+
+def lettered(named: Iterable[tuple[str, Floats]]) -> list[Trace]:
     return [Trace(_letter(index), *pair) for index, pair in enumerate(named)]
 
 

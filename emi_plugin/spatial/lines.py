@@ -37,6 +37,15 @@ def project_onto(line: Floats, xy: Floats) -> tuple[Floats, Floats]:
     return along, off
 
 
+def side_of(line: Floats, along: Floats, xy: Floats) -> Floats:
+    """1 for points to the left of the line and -1 for those to its right, so far `along` it."""
+    # Over a short stretch, so that the heading at a corner is between those of its two sides.
+    step = 1e-6 * vertex_distances(line)[-1]
+    heading = point_along(line, along + step) - point_along(line, along - step)
+    away = xy - point_along(line, along)
+    return np.where(heading[:, 0] * away[:, 1] < heading[:, 1] * away[:, 0], -1.0, 1.0)
+
+
 def along_main_axis(xy: Floats) -> tuple[Floats, Floats]:
     """Distances from the points' centre, along their longest direction and across it."""
     along, across = ((xy - xy.mean(axis=0)) @ _axes(xy)).T

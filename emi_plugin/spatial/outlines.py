@@ -28,6 +28,15 @@ class Outlines(NamedTuple):
     crs: str | None
 
 
+def in_shapely(drawn: Outlines) -> Outlines:
+    """Within the toolbox, shapes may be well-known binary, which needs no package."""
+    require_package("shapely")
+    from shapely import wkb
+
+    shapes = [wkb.loads(shape) if isinstance(shape, bytes) else shape for shape in drawn.shapes]
+    return drawn._replace(shapes=shapes)
+
+
 def outlines(grid: Grid, band: str) -> Outlines:
     """They follow the cells' edges exactly, so that neighbours meet without gaps or overlaps."""
     require_package("shapely")

@@ -25,7 +25,10 @@ from ..reading.layers import qgis_crs
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Columns, with positions or shapes, shapely's or QGIS's, unless they are a plain table."""
+    """Columns, with positions or shapes unless they are a plain table.
+
+    A shape is QGIS's, shapely's, or well-known binary.
+    """
 
     columns: Mapping[str, Column]
     xy: Floats | None = None
@@ -53,9 +56,7 @@ class Features:
             fields.append(QgsField(name, FIELD_TYPES[kind]))
         point = POINT if self.z is None else POINT_Z
         geometry = POLYGONS if self.shapes else NO_GEOMETRY if self.xy is None else point
-        shape_types = (
-            s.wkbType() for s in self.shapes if isinstance(s, QgsGeometry) and not s.isNull()
-        )
+        shape_types = (s.wkbType() for s in map(as_geometry, self.shapes) if not s.isNull())
         return fields, next(shape_types, geometry), qgis_crs(self.crs)
 
     @property
@@ -85,7 +86,7 @@ class Features:
             ):
                 feature.setGeometry(QgsGeometry(QgsPoint(*place, wkbType=geometry)))
             for feature, shape in zip(batch, self.shapes[rows], strict=False):
-                feature.setGeometry(_geometry(shape))
+                feature.setGeometry(as_geometry(shape))
             added = sink.addFeatures(batch)
             # A data provider also returns the features.
             if not (added[0] if isinstance(added, tuple) else added):
@@ -93,14 +94,16 @@ class Features:
         return True
 
 
-def _geometry(shape: Any) -> Any:
+def as_geometry(shape: Any) -> Any:
     if isinstance(shape, QgsGeometry):
         return shape
-    from shapely import wkb
+    if not isinstance(shape, bytes):
+        from shapely import wkb
 
+        # In Desktop, a shapely from PyPI calls QGIS's older GEOS, which refuses its default of 4.
+        shape = wkb.dumps(shape, output_dimension=2)
     geometry = QgsGeometry()
-    # In Desktop, a shapely from PyPI calls QGIS's older GEOS, which refuses its default of four.
-    geometry.fromWkb(wkb.dumps(shape, output_dimension=2))
+    geometry.fromWkb(shape)
     return geometry
 
 
