@@ -14,8 +14,8 @@ from yardstick import interval_score
 
 from emi_plugin.corrections.passes import prepare_readings
 from emi_plugin.mapping.inputs.samples import THICKNESS, Quantity, Samples
-from emi_plugin.mapping.inputs.screening import screen_probes
 from emi_plugin.mapping.inputs.targets import locate_targets
+from emi_plugin.mapping.inputs.visits import probe_layers, screen_probes
 from emi_plugin.mapping.model.posterior import fit_model
 from emi_plugin.mapping.model.prediction import ModelSurface
 from emi_plugin.mapping.request import Region
@@ -38,7 +38,9 @@ def without_each(surveys, locate, score):
 
 def synthetic(task):
     case = KINDS[task[0]](task[1])
-    samples = screen_probes(case.probes, None, case.options.get("minimum_field"), "auto", 4.49)[0]
+    samples = screen_probes(
+        probe_layers(case.probes, None, case.options.get("minimum_field"), "auto"), 4.49
+    )[0]
     region = Region(4, None, case.options["mask"], False, {}, None, False)
 
     def locate(readings):

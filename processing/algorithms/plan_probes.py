@@ -1,6 +1,8 @@
-from ...emi_plugin.mapping.options import MASK, MINIMUM_FIELD, PROBES
+from ...emi_plugin.mapping.options import MASK, MINIMUM_FIELD, MORE_PROBES, OPTIONS, PROBES
 from ..dialogs.map_parameters import asking_for
 from . import INTERPRET, Algorithm, Job, p, shared
+
+_UNIT = next(option for option in OPTIONS["thickness"] if option.name == "PROBE_UNIT")
 
 
 class PlanProbes(Algorithm):
@@ -15,7 +17,7 @@ class PlanProbes(Algorithm):
 
     If you cannot do them all, take those with the lowest 'priority' number. Save the result as .gpx
     for a GPS, or as a GeoPackage for QField, which then shows a form for each probe. Filled in, it
-    goes straight into 'Map thickness'.
+    goes straight into 'Map thickness', as the probes or as more probes.
     """
 
     title = "Plan probes"
@@ -29,6 +31,7 @@ class PlanProbes(Algorithm):
             p.features(
                 "PROBES", "Existing probes", "New ones go where these tell least.", optional=True
             ),
+            *asking_for(MORE_PROBES[0]._replace(label="More existing probes")),
             *asking_for(MASK._replace(help="Polygons; probes are planned only inside them.")),
             p.number(
                 "SPACING",
@@ -66,27 +69,38 @@ class PlanProbes(Algorithm):
             p.number(
                 "THRESHOLD", "Threshold to aim at (m)", "It needs five or more existing probes."
             ),
-            *p.advanced(*asking_for(PROBES[1], MINIMUM_FIELD)),
+            *p.advanced(*asking_for(PROBES[1], MINIMUM_FIELD, _UNIT, *MORE_PROBES[1:])),
             p.layer_output(
                 "OUTPUT",
                 "Planned probes",
                 "With an id, a name, latitude and longitude, and the fields depth (m), "
-                "reached_base and note to fill in. A .gpx or .kml file is written in WGS 84.",
+                "reached_base, note, date, surveyor, substrate, condition and photo to fill in. A "
+                ".gpx or .kml file is written in WGS 84.",
             ),
         ]
 
     def run_job(self, job: Job) -> None:
         from ...emi_plugin.data.survey import merge
+        from ...emi_plugin.mapping.inputs.visits import with_more_probes
         from ...emi_plugin.mapping.planning.plans import plan_probes
         from ...emi_plugin.spatial.projection import GEOGRAPHIC
 
         # The first layer read sets the CRS, and a grid follows the outline's.
         outline = job.shapes("MASK") if job["SPACING"] else []
         surveys = job.surveys()
+        first = job.optional_points("PROBES")
+        layers = with_more_probes(
+            (first, job["PROBE_FIELD"], job["PROBE_UNIT"]),
+            job.point_layers("MORE_PROBES"),
+            job["MORE_PROBE_FIELDS"],
+            job["MORE_PROBE_UNITS"],
+        )
         points = job.call(
             plan_probes,
             merge(surveys) if surveys else None,
-            existing=job.optional_points("PROBES"),
+            existing=layers.points,
+            probe_field=layers.fields,
+            probe_unit=layers.units,
             mask=outline or job.shapes("MASK"),
             tracks=job.shapes("TRACKS"),
             structures=job.shapes("STRUCTURES"),

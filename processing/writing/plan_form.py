@@ -6,22 +6,40 @@ from typing import Any
 from qgis import core
 from qgis.PyQt import sip
 
+from ...emi_plugin.data.probes.plans import DEEPEST_PLANNED
 from ...emi_plugin.support.files import write_error
 from ..compatibility import TAB_LAYOUT, save_default_style
 from .styles import add_labels
 
+_Widget = tuple[str, dict[str, Any]]
+
+
+def _choice(*answers: str) -> _Widget:
+    return "ValueMap", {"map": [{answer: answer} for answer in answers]}
+
+
+_DAY = "yyyy-MM-dd"
+_CALENDAR = {"calendar_popup": True, "allow_null": True, "field_iso_format": False}
+# Shown as a picture, and stored by its path from the project, which QField's copy keeps.
+_PICTURE = {"DocumentViewer": 1, "RelativeStorage": 1, "FileWidget": True, "FileWidgetButton": True}
 # Each field's label, and its widget with that widget's settings; None for one that is only shown.
-_FORM: dict[str, tuple[str, tuple[str, dict[str, Any]] | None]] = {
+_FORM: dict[str, tuple[str, _Widget | None]] = {
     "name": ("Probe", None),
     "depth": ("Depth (m)", ("TextEdit", {})),
-    "reached_base": (
-        "Did the rod reach the base?",
-        ("ValueMap", {"map": [{"Yes": "Yes"}, {"No": "No"}]}),
+    "reached_base": ("Did the rod reach the base?", _choice("Yes", "No")),
+    "substrate": (
+        "Substrate",
+        _choice("Rock", "Gravel", "Sand", "Silt", "Clay", "Wood", "Not known"),
     ),
+    "condition": (
+        "Condition",
+        _choice("Near natural", "Modified", "Drained", "Actively eroding", "Forested", "Other"),
+    ),
+    "date": ("Date", ("DateTime", {"field_format": _DAY, "display_format": _DAY, **_CALENDAR})),
+    "surveyor": ("Surveyor", ("TextEdit", {})),
+    "photo": ("Photo", ("ExternalResource", _PICTURE)),
     "note": ("Note", ("TextEdit", {"IsMultiline": True})),
 }
-# In m. More than this was typed in cm.
-_DEEPEST = 20
 
 
 def dress_plan(layer: Any) -> None:
@@ -39,7 +57,7 @@ def dress_plan(layer: Any) -> None:
         if widget:
             layer.setEditorWidgetSetup(index, core.QgsEditorWidgetSetup(*widget))
     layer.setEditFormConfig(form)
-    rule = f'"depth" IS NULL OR ("depth" >= 0 AND "depth" <= {_DEEPEST})'
+    rule = f'"depth" IS NULL OR ("depth" >= 0 AND "depth" <= {DEEPEST_PLANNED})'
     layer.setConstraintExpression(fields.indexOf("depth"), rule, "Give the depth in m, not in cm.")
     layer.setDisplayExpression('"name"')
     rules = core.QgsRuleBasedRenderer.Rule(None)

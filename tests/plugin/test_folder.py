@@ -128,7 +128,7 @@ def test_a_plan_along_a_bent_track_goes_out_and_comes_back(run, site, tmp_path):
 
     layer = core.QgsVectorLayer(str(path))
     fields, form = layer.fields(), layer.editFormConfig()
-    assert [tab.name() for tab in form.tabs()] == ["name", "depth", "reached_base", "note"]
+    assert [tab.name() for tab in form.tabs()][:3] == ["name", "depth", "reached_base"]
     assert layer.editorWidgetSetup(fields.indexOf("reached_base")).type() == "ValueMap"
     assert sorted(column(layer, "id")) == list(range(1, 16))
     depths = site.thickness(positions(layer)).round(2)[:12]

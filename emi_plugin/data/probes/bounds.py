@@ -12,7 +12,7 @@ from ...support.log import counted, note, warn
 from ...support.numbers import is_missing
 from ..names import METRES, column_key
 from ..points import Points
-from .fields import depth_names, stated_size
+from .fields import depth_names, is_plan, stated_size
 
 # A Shapefile cuts reached_base to reached_ba.
 _REACHED = re.compile(
@@ -130,7 +130,7 @@ def mark_fields(points: Points, field: str, *, is_depth: bool) -> set[str]:
 
 def minimums(points: Points, field: str, chosen: str | None, *, is_depth: bool) -> Booleans:
     """Which values of `field` are only minimums: by the `chosen` field, and by the sheet's own."""
-    names = mark_fields(points, field, is_depth=is_depth and not chosen)
+    names = mark_fields(points, field, is_depth=is_depth and (not chosen or is_plan(points)))
     if chosen:
         names.add(points.find(chosen) or chosen)
     marked = np.zeros(len(points), dtype=bool)

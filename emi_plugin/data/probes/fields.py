@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...support.arrays import Booleans
 from ...support.errors import InputError
 from ...support.numbers import is_missing
 from ..names import METRES, column_key, column_unit, without_unit, words
@@ -46,13 +47,32 @@ def as_imported(points: Points, name: str) -> str:
 
 def is_plan(points: Points) -> bool:
     """Whether it is a plan of ours, in which `depth` is probed and `thickness` only expected."""
-    return all(map(points.find, ("priority", "depth", "note")))
+    marked = points.find("note", "reached_base", "reached_ba") or expected_field(points)
+    return bool(marked and points.find("priority") and points.find("depth"))
+
+
+def expected_field(points: Points) -> str | None:
+    """The field in which a plan that aimed at a threshold has the thickness to expect."""
+    # A Shapefile cuts the names short.
+    aimed = points.find("probability", "probabilit")
+    is_ours = points.find("priority", "reached_base", "reached_ba")
+    return points.find("thickness") if aimed and is_ours else None
+
+
+def filled(points: Points, field: str) -> Booleans:
+    """The rows that have something in it."""
+    column = points.column(field)
+    if column.dtype.kind in "fiub":
+        return np.isfinite(column)
+    return np.array([not is_missing(str(cell)) for cell in column], dtype=bool)
 
 
 def likely_depths(points: Points) -> list[str]:
     """The fields that may hold the thickness. One alone means that there is no doubt."""
     if is_plan(points):
         return [depth_field(points, "depth")]
+    if expected := expected_field(points):
+        points = points.without([expected])
     if first := list(filter(None, map(points.find, _FIRST_CHOICES))):
         return _filled(points, first)[:1]
     names = _filled(points, depth_names(points.fields))
@@ -62,8 +82,15 @@ def likely_depths(points: Points) -> list[str]:
 
 def _filled(points: Points, names: list[str]) -> list[str]:
     """Without a template's fields that were left empty, unless all were."""
-    cells = {name: map(str, points.fields[name]) for name in names}
-    return [name for name in names if not all(map(is_missing, cells[name]))] or names
+    return [name for name in names if filled(points, name).any()] or names
+
+
+def depths_elsewhere(points: Points, field: str, lacking: Booleans) -> dict[str, int]:
+    """Other fields that may hold the thickness of the rows `lacking` it, and for how many."""
+    others = points.without(filter(None, [field, expected_field(points)])).take(lacking)
+    names = (name for name in others.fields if depth_names([name]) or column_key(name) == "peat")
+    counts = {name: int(filled(others, name).sum()) for name in names}
+    return {name: count for name, count in counts.items() if count}
 
 
 def rival_depths(points: Points, field: str) -> list[str]:
@@ -71,7 +98,7 @@ def rival_depths(points: Points, field: str) -> list[str]:
     values = points.numbers(field) * (stated_size(field) or 1.0)
     rivals = []
     for name, column in points.fields.items():
-        is_estimate = name.lower().endswith(("_lo", "_hi")) or is_plan(points)
+        is_estimate = name.lower().endswith(("_lo", "_hi")) or name == expected_field(points)
         if name != field and depth_names([name]) and column.dtype.kind in "fiu" and not is_estimate:
             gaps = np.abs(column * (stated_size(name) or 1.0) - values)
             # A copy may be rounded, or be in a unit that it does not state.

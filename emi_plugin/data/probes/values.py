@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Booleans, Column, Floats
+from ...support.arrays import Booleans, Column, Floats, Integers
 from ...support.codes import without_codes
 from ...support.errors import InputError, require_choice
 from ...support.findings import WARNING, Finding
@@ -19,7 +19,8 @@ from .bounds import (
     question_not_detected,
     with_written_bounds,
 )
-from .fields import depth_field, original_of, rival_depths, stated_size
+from .fields import filled, original_of, rival_depths, stated_size
+from .plans import Part, parts_of
 
 UNITS = ("auto", "m", "cm", "mm", "dm", "in", "ft")
 # In m. Few rods reach deeper than the first, and nobody probes a layer thinner than the second.
@@ -28,7 +29,7 @@ _NAME_FIELDS = ("name", "id", "station_id", "station", "probe_id", "sample_id", 
 
 
 class Measured(NamedTuple):
-    """The points that have a value in `field`, with `names` for messages."""
+    """The points that have a value in `field`, with `names` for messages, and their `rows`."""
 
     field: str
     points: Points
@@ -36,6 +37,7 @@ class Measured(NamedTuple):
     values: Floats
     minimum: Booleans
     maximum: Booleans
+    rows: Integers
 
     def take(self, rows: Any) -> "Measured":
         return Measured(self.field, self.points.take(rows), *(column[rows] for column in self[2:]))
@@ -65,9 +67,10 @@ def measured(
         raise InputError(f"{points.name} has no values in '{field}'. Choose another field.")
     if not known.all():
         warn(f"{points.name}: left out {counted((~known).sum(), 'point')} with '{field}' empty.")
-    names, points = _names(points)[known], points.take(known)
+    names, points = names_of(points)[known], points.take(known)
     minimum = minimums(points, field, minimum_field, is_depth=is_depth)
-    return Measured(field, points, names, values[known], minimum, maximums(points, field))
+    maximum = maximums(points, field)
+    return Measured(field, points, names, values[known], minimum, maximum, np.flatnonzero(known))
 
 
 def depths(
@@ -84,7 +87,28 @@ def depths(
     chosen, a doubt about it ends in that `remedy`.
     """
     require_choice("The probes' unit", unit, UNITS)
-    field, findings = depth_field(probes, field), _question_field(probes, field)
+    parts = parts_of(probes, field, unit)
+    if len(parts) == 1:
+        doubts = [] if field else _question_field(probes, parts[0].field)
+        found, findings = _in_one_unit(probes, parts[0], minimum_field, deepest, remedy)
+        return found, doubts + findings
+    pieces, findings = [], []
+    for part in (one for one in parts if filled(probes, one.field)[one.rows].any()):
+        points = probes.take(part.rows)
+        found, said = _in_one_unit(points, part, minimum_field, deepest, remedy)
+        pieces.append(found._replace(rows=part.rows[found.rows]))
+        findings += ([] if field else _question_field(points, part.field)) + said
+    *columns, rows = map(np.concatenate, zip(*(piece[3:] for piece in pieces), strict=True))
+    values, minimum, maximum = columns
+    names, points = names_of(probes)[rows], probes.take(rows)
+    whole = Measured(parts[0].field, points, names, values, minimum, maximum, rows)
+    return whole.take(np.argsort(rows)), findings
+
+
+def _in_one_unit(
+    probes: Points, part: Part, minimum_field: str | None, deepest: float, remedy: str
+) -> tuple[Measured, list[Finding]]:
+    _, field, unit = part
     probes = with_written_bounds(probes, field, METRES.get(unit))
     found = _without_negatives(measured(probes, field, minimum_field, is_depth=True))
     # A copy that import made in m stands for its original, so that nothing is converted twice.
@@ -126,7 +150,7 @@ def depths(
             f"{unit_name(size)}. Write all in one unit."
         )
     metres = found.values if size == copied else values * size
-    findings += [Finding("unit", WARNING, text) for text in texts]
+    findings = [Finding("unit", WARNING, text) for text in texts]
     return found._replace(values=metres), findings + _question_notes(found)
 
 
@@ -141,10 +165,9 @@ def _like_metres(values: Floats, size: float) -> Booleans:
     return ~whole & small & (as_metres <= as_written)
 
 
-def _question_field(probes: Points, chosen: str | None) -> list[Finding]:
-    field = depth_field(probes, chosen)
+def _question_field(probes: Points, field: str) -> list[Finding]:
     with silenced():
-        rivals = [] if chosen else rival_depths(with_written_bounds(probes, field), field)
+        rivals = rival_depths(with_written_bounds(probes, field), field)
     if not rivals:
         return []
     text = (
@@ -164,7 +187,7 @@ def _question_notes(found: Measured) -> list[Finding]:
                 f"{counted(len(remarks), 'probe')}, which were taken as exact. If the rod did not "
                 "reach the base, write > before each depth, or choose a field that marks them."
             )
-            return [Finding("ties", WARNING, text)]
+            return [Finding("unmarked minimums", WARNING, text)]
     return []
 
 
@@ -206,17 +229,21 @@ def _without_negatives(found: Measured) -> Measured:
     return found.take(~negative)
 
 
-def _names(points: Points) -> Column:
-    field = points.find(*_NAME_FIELDS)
-    given = points.column(field) if field else [None] * len(points)
-    return np.array(
-        [
-            f"row {row}" if name is None or name != name or name == "" else as_text(name)
-            for row, name in enumerate(given, 1)
-        ],
-        dtype=object,
-    )
+def names_of(points: Points) -> Column:
+    """Each row's first name. In a merged layer, the visits may have theirs in different fields."""
+    names = np.array([f"row {row + 1}" for row in range(len(points))], dtype=object)
+    for field in filter(None, map(points.find, reversed(_NAME_FIELDS))):
+        for row, name in enumerate(points.column(field).tolist()):
+            if name is not None and name == name and name != "":
+                names[row] = as_text(name)
+    return names
 
 
 def as_text(value: object) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float | str):
+        return value if isinstance(value, str) else f"{value:.15g}"
+    # Qt's dates and times, as a layer in QGIS has them, print as Python code.
+    for kind in ("DateTime", "Date", "Time"):
+        if convert := getattr(value, f"toPy{kind}", None):
+            return str(convert())
+    return str(value)

@@ -1,6 +1,6 @@
 """What is being mapped, and the measurements of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,13 +41,19 @@ class Samples:
     values: Floats
     minimum: Booleans
     maximum: Booleans
+    # Where each stands among all the rows that were given.
+    _rows: Integers = field(default_factory=lambda: np.empty(0, dtype=int), repr=False)
+
+    def __post_init__(self) -> None:
+        if not len(self._rows):
+            object.__setattr__(self, "_rows", np.arange(len(self)))
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Any) -> "Samples":
         arrays = self.names[rows], self.values[rows], self.minimum[rows], self.maximum[rows]
-        return Samples(self.quantity, self.points.take(rows), *arrays)
+        return Samples(self.quantity, self.points.take(rows), *arrays, self._rows[rows])
 
     @property
     def side(self) -> Integers:

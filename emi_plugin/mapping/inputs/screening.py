@@ -7,46 +7,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...data.points import Points
-from ...data.probes.fields import is_plan
-from ...data.probes.values import DEEPEST_ROD, depths, measured, written_units
+from ...data.probes.values import measured, written_units
 from ...support.arrays import Integers
 from ...support.errors import InputError
 from ...support.findings import NOTE, WARNING, Finding, listed
 from ...support.log import counted, note
 from .levels import within_depths
 from .mixtures import mixed_samples
-from .samples import THICKNESS, Quantity, Samples, by_place
+from .samples import Quantity, Samples, by_place
 
 FEWEST_SAMPLES = 5
 # Equal values this close, in m, are one measurement that was listed twice.
 _SAME_PLACE = 0.6
-
-
-def screen_probes(
-    probes: Points, field: str | None, minimum_field: str | None, unit: str, spacing: float
-) -> tuple[Samples, list[Finding]]:
-    """Thicknesses in m. `spacing` is the instrument's longest, in m; it sees twice as deep."""
-    deepest = max(DEEPEST_ROD, 2 * spacing)
-    found, findings = depths(probes, field, minimum_field, unit, deepest)
-    samples = Samples(THICKNESS, *found[1:])
-    if (lacking := len(probes) - len(samples)) and not is_plan(probes):
-        text = (
-            f"Left out {lacking:,} of the {len(probes):,} rows of {probes.name}, which have no "
-            f"usable '{found.field}'. If those had no layer, write 0; if the rod was too short, "
-            "write > before its length. Leaving such places out biases the map."
-        )
-        findings.append(Finding("empty probes", WARNING, text))
-    rest = samples.values[(samples.values > 0) & (samples.values <= deepest)]
-    wild = samples.values > max(deepest, 3 * rest.max(initial=0))
-    if unit == "auto" and len(rest) and wild.any():
-        text = (
-            f"Left out {named(samples.take(wild))}: no other is over {rest.max():g} m, so that "
-            "was probably typed in a smaller unit, such as cm. Correct it, and run again."
-        )
-        findings.append(about("suspect probe", WARNING, text, samples.take(wild)))
-        samples = samples.take(~wild)
-    samples, repeats = _without_repeats(samples)
-    return samples, findings + repeats + mixed_samples(samples, found.field)
 
 
 def screen_samples(
@@ -77,7 +49,7 @@ def screen_samples(
             f"{quantity.upper:g}, at {named(samples.take(outside))}. Correct or empty those "
             "values, or change the limits."
         )
-    samples, repeats = _without_repeats(samples)
+    samples, repeats = without_repeats(samples)
     return samples, levels + _question_values(samples) + repeats + mixed_samples(
         samples, found.field
     )
@@ -129,14 +101,14 @@ def shortage(samples: Samples) -> str:
     return text if len(samples) < FEWEST_SAMPLES else ""
 
 
-def _without_repeats(samples: Samples) -> tuple[Samples, list[Finding]]:
+def without_repeats(samples: Samples) -> tuple[Samples, list[Finding]]:
     """A copy would count as a perfect confirmation, and make the errors look like nothing."""
     order = by_place(samples)
     pairs = KDTree(samples.points.xy[order]).query_pairs(_SAME_PLACE, output_type="ndarray")
     one, other = order[pairs.T]
-    same = (samples.values[one] == samples.values[other]) & (
-        samples.side[one] == samples.side[other]
-    )
+    # 35 cm and 0.35 m differ in their last bit.
+    same = np.isclose(samples.values[one], samples.values[other], rtol=1e-9, atol=0)
+    same &= samples.side[one] == samples.side[other]
     if same.sum() < 0.15 * len(samples):
         # A few equal neighbours are chance, above all among zeros and minimums.
         same &= np.hypot(*(samples.points.xy[one] - samples.points.xy[other]).T) < 0.02

@@ -10,7 +10,8 @@ from ...corrections.colocation import fill_from_neighbours, readings_at, search_
 from ...corrections.passes import prepare_readings
 from ...data.points import Points, require_same_crs
 from ...data.polygon import Polygon, inside
-from ...data.probes.fields import is_plan
+from ...data.probes.fields import depths_elsewhere, filled, is_plan
+from ...data.probes.plans import planned
 from ...data.review import without_dropped
 from ...data.survey import Survey
 from ...spatial.neighbours import spread_out
@@ -19,19 +20,21 @@ from ...support.arrays import Column, Floats, has_values
 from ...support.errors import InputError, require_positive
 from ...support.findings import announce
 from ...support.log import counted, note, warn
-from ...support.numbers import is_missing
 from ...support.progress import Progress, stages, unwatched
 from ..inputs.remoteness import near_the_site
-from ..inputs.screening import screen_probes, shortage
+from ..inputs.screening import shortage
 from ..inputs.targets import locate_targets
+from ..inputs.visits import joined_layers, probe_layers, screen_probes
 from ..model.posterior import fit_model
 from ..model.prediction import ModelSurface
-from ..request import Region
+from ..request import Probes, Region
 from ..validation.soundings import Scaling
 from .design import CANDIDATES, most_telling, nearest_the_threshold
 from .regular import Spacings, nodes, regular_plan
 
 _MOST_PLANNED = 500
+# The fields of text that are left for the surveyor to fill in.
+_TO_FILL_IN = ("reached_base", "note", "date", "surveyor", "substrate", "condition", "photo")
 # Positions, the most useful first, and any fields that go with them.
 _Plan = tuple[Floats, dict[str, Column]]
 
@@ -40,7 +43,7 @@ def plan_probes(
     survey: Survey | None,
     count: int = 20,
     *,
-    existing: Points | None = None,
+    existing: Points | Sequence[Points] | None = None,
     mask: Sequence[Polygon] = (),
     spacing: float | None = None,
     tracks: Sequence[Polygon] = (),
@@ -49,8 +52,9 @@ def plan_probes(
     structures: Sequence[Polygon] = (),
     structure_spacing: float = 10.0,
     threshold: float | None = None,
-    probe_field: str | None = None,
-    minimum_field: str | None = None,
+    probe_field: str | Sequence[str | None] | None = None,
+    minimum_field: str | Sequence[str | None] | None = None,
+    probe_unit: str | Sequence[str | None] = "auto",
     crs: str | None = None,
     progress: Progress = unwatched,
 ) -> Points:
@@ -67,8 +71,8 @@ def plan_probes(
     count
         Of new probes. A grid has as many as fit.
     existing
-        Probes already made. New ones avoid what these tell, and a grid leaves out its points that
-        have one.
+        Probes already made, or several layers of them. New ones avoid what these tell, and a grid
+        leaves out its points that have one.
     mask
         Probes are planned only inside these polygons. A grid needs them.
     spacing
@@ -81,7 +85,7 @@ def plan_probes(
         Polygons that get a finer grid, and its spacing in m. Each gets one probe at least.
     threshold
         A thickness in m. It needs five or more `existing` probes.
-    probe_field, minimum_field
+    probe_field, minimum_field, probe_unit
         Of those probes, as in `map_thickness`.
     crs
         Of the mask, where there is neither a survey nor a probe.
@@ -92,9 +96,9 @@ def plan_probes(
     -------
     Points
         With `id` and `name`, in walking order; `priority`, 1 for the most useful; and `depth` (m),
-        `reached_base` and `note` to fill in. By default also the readings; with tracks or
-        structures, each point's `kind`; with a threshold, the `thickness` in m to expect and the
-        `probability` of exceeding it.
+        `reached_base`, `note`, `date`, `surveyor`, `substrate`, `condition` and `photo` to fill in.
+        By default also the readings; with tracks or structures, each point's `kind`; with a
+        threshold, the `thickness` in m to expect and the `probability` of exceeding it.
 
     Examples
     --------
@@ -116,25 +120,23 @@ def plan_probes(
             "Give the site's outline as the mask: a grid needs it, as does a plan without a survey."
         )
     survey = survey and without_dropped(survey)
-    given = [layer for layer in (survey and survey.points, existing) if layer]
+    layers = probe_layers(existing, probe_field, minimum_field, probe_unit)
+    done = joined_layers([_done(one.points) for one in layers]) if layers else None
+    given = [layer for layer in (survey and survey.points, done) if layer]
     stage = stages(progress, choose=9, route=1)
     if given:
         require_same_crs(*given)
-    # A second visit's numbers follow the first's, so that the two can be merged.
-    numbered = existing is not None and is_plan(existing) and existing.find("id")
-    last = int(np.nan_to_num(existing.numbers("id")).max(initial=0)) if existing and numbered else 0
-    if existing is not None and is_plan(existing) and not threshold:
-        existing = _done(existing)
+    # A further visit's numbers follow those of the plans before it, so that no name comes twice.
+    last = max((_last_number(one.points) for one in layers), default=0)
     if regular:
         spacings = Spacings(spacing, track_spacing, track_offset, structure_spacing)
-        xy, fields = regular_plan(mask, tracks, structures, spacings, existing)
+        xy, fields = regular_plan(mask, tracks, structures, spacings, done)
     elif threshold:
-        columns = {"probe_field": probe_field, "minimum_field": minimum_field}
-        xy, fields = _in_doubt(survey, count, existing, mask, threshold, stage["choose"], **columns)
+        xy, fields = _in_doubt(survey, count, layers, mask, threshold, stage["choose"])
     elif survey is None:
-        xy, fields = _over_an_outline(count, existing, mask, stage["choose"])
+        xy, fields = _over_an_outline(count, done, mask, stage["choose"])
     else:
-        xy, fields = _among_readings(survey, count, existing, mask, stage["choose"])
+        xy, fields = _among_readings(survey, count, done, mask, stage["choose"])
     route, ids = short_route(xy, stage["route"]), last + np.arange(1, len(xy) + 1)
     names = np.array([f"P{number:0{len(str(ids[-1]))}}" for number in ids], dtype=object)
     walk = np.hypot(*np.diff(xy[route], axis=0).T).sum()
@@ -143,18 +145,28 @@ def plan_probes(
     fields = {"name": names, "priority": ranks} | {
         name: column[route] for name, column in fields.items()
     }
-    texts = {name: np.full(len(xy), None) for name in ("reached_base", "note")}
+    texts = {name: np.full(len(xy), None) for name in _TO_FILL_IN}
     fields |= {"id": ids, "depth": np.full(len(xy), np.nan), **texts}
     x, y = xy[route].T
     return Points(x, y, fields, given[0].crs if given else crs, "planned probes")
 
 
-def _done(plan: Points) -> Points:
-    """The probes of an earlier plan that were made; all of one that is still to be walked."""
-    made = np.array([not is_missing(str(depth)) for depth in plan.column("depth")])
-    if made.any() and not made.all():
-        note(f"{plan.name}: {counted((~made).sum(), 'place')} without a depth count as not probed.")
-    return plan.take(made) if made.any() else plan
+def _last_number(layer: Points) -> int:
+    if not (is_plan(layer) and layer.find("id")):
+        return 0
+    return int(np.nan_to_num(layer.take(planned(layer)).numbers("id")).max(initial=0))
+
+
+def _done(points: Points) -> Points:
+    """Without the places of an earlier plan that were skipped; whole if it is yet to be walked."""
+    skipped = planned(points)
+    if skipped.any():
+        for field in ("depth", *depths_elsewhere(points, "depth", skipped)):
+            skipped &= ~filled(points, field)
+    if not skipped.any() or np.array_equal(skipped, planned(points)):
+        return points
+    note(f"{points.name}: {counted(skipped.sum(), 'place')} without a depth count as not probed.")
+    return points.take(~skipped)
 
 
 def _over_an_outline(
@@ -183,13 +195,13 @@ def _among_readings(
     stage = stages(progress, fill=4, existing=1, choose=5)
     survey = with_usable_channels(survey)
     radius = search_radius(survey)
-    filled = fill_from_neighbours(survey, radius, stage["fill"])
-    filled = filled.take(has_values(filled.eca))
+    whole = fill_from_neighbours(survey, radius, stage["fill"])
+    whole = whole.take(has_values(whole.eca))
     if mask:
-        filled = filled.take(inside(mask, filled.points.xy))
-    distinct = np.sort(np.unique(filled.points.xy.round(3), axis=0, return_index=True)[1])
+        whole = whole.take(inside(mask, whole.points.xy))
+    distinct = np.sort(np.unique(whole.points.xy.round(3), axis=0, return_index=True)[1])
     _require_room(len(distinct), count, survey.name)
-    candidates = filled.take(distinct[spread_out(filled.points.xy[distinct], CANDIDATES)])
+    candidates = whole.take(distinct[spread_out(whole.points.xy[distinct], CANDIDATES)])
     xy, eca = candidates.points.xy, candidates.eca
     if existing is not None:
         there = readings_at(survey, existing, radius, progress=stage["existing"])
@@ -201,7 +213,7 @@ def _among_readings(
             )
         near = near[spread_out(there.points.xy[near], CANDIDATES)] if len(near) else near
         xy, eca = np.vstack([xy, there.points.xy[near]]), np.vstack([eca, there.eca[near]])
-    standard = Scaling.of(filled.eca).apply(eca)
+    standard = Scaling.of(whole.eca).apply(eca)
     chosen = candidates.take(most_telling(xy, standard, len(candidates), count, stage["choose"]))
     return chosen.points.xy, dict(zip((c.name for c in chosen.coils), chosen.eca.T, strict=True))
 
@@ -209,22 +221,19 @@ def _among_readings(
 def _in_doubt(
     survey: Survey | None,
     count: int,
-    existing: Points | None,
+    existing: Sequence[Probes],
     mask: Sequence[Polygon],
     threshold: float,
     progress: Progress,
-    *,
-    probe_field: str | None,
-    minimum_field: str | None,
 ) -> _Plan:
-    if existing is None:
+    if not existing:
         raise InputError("To aim at a threshold, give the existing probes. Or plan a grid first.")
     stage = stages(progress, correct=2, targets=2, fit=2, draw=1, choose=3)
     readings = prepare_readings(
         [survey] if survey else [], stage["correct"], correct=False, keep_clear=(), clearance=0
     )
     region = Region(mask=mask, fill_mask=bool(mask))
-    probes, findings = screen_probes(existing, probe_field, minimum_field, "auto", readings.spacing)
+    probes, findings = screen_probes(existing, readings.spacing)
     probes, remote = near_the_site(probes, readings.survey, region)
     announce(findings + remote)
     if too_few := shortage(probes):

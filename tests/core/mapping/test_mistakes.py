@@ -12,7 +12,8 @@ from emi_plugin.corrections.frozen import frozen_readings
 from emi_plugin.corrections.metal import find_metal
 from emi_plugin.mapping.audit.ties import ties
 from emi_plugin.mapping.inputs.samples import Quantity
-from emi_plugin.mapping.inputs.screening import screen_probes, screen_samples
+from emi_plugin.mapping.inputs.screening import screen_samples
+from emi_plugin.mapping.inputs.visits import probe_layers, screen_probes
 from emi_plugin.support.progress import unwatched
 from emi_plugin.synthetic.site import ORIGIN
 from support import real
@@ -39,7 +40,9 @@ def case():
 def piled(depths):
     places = np.arange(len(depths)) * 10.0
     found = ties(
-        screen_probes(emi.Points(places, places, {"depth": depths}), None, None, "m", 0)[0]
+        screen_probes(
+            probe_layers(emi.Points(places, places, {"depth": depths}), None, None, "m"), 0
+        )[0]
     )
     return found[0].text if found else ""
 
@@ -66,7 +69,9 @@ def test_a_small_pile_among_finely_rounded_depths_is_no_chance():
 
 def screened(fields):
     places = np.arange(len(next(iter(fields.values())))) * 10.0
-    samples, findings = screen_probes(emi.Points(places, places, fields), None, None, "auto", 0)
+    samples, findings = screen_probes(
+        probe_layers(emi.Points(places, places, fields), None, None, "auto"), 0
+    )
     return samples, {one.kind: one.text for one in findings + ties(samples)}
 
 
@@ -223,7 +228,7 @@ def test_what_else_a_sheet_may_say(case):
     depth, deep = case.probes.fields["depth"], np.arange(30) < 3
 
     def screened(probes):
-        samples, findings = screen_probes(probes, None, None, "auto", 0)
+        samples, findings = screen_probes(probe_layers(probes, None, None, "auto"), 0)
         return samples, [one.kind for one in findings]
 
     in_rows = sheet(
@@ -233,7 +238,9 @@ def test_what_else_a_sheet_may_say(case):
     assert screened(sheet(case, depth, unit=["Bog"] * 30))[1] == []
     marks = np.where(deep, "yes", "no")
     assert screened(sheet(case, depth, base_not_reached=marks))[0].minimum.tolist() == deep.tolist()
-    assert screened(sheet(case, depth, note=np.where(deep, "rod too short", "")))[1] == ["ties"]
+    assert screened(sheet(case, depth, note=np.where(deep, "rod too short", "")))[1] == [
+        "unmarked minimums"
+    ]
     assert screened(case.with_depths(depth, thickness=depth / 2).probes)[1] == ["depth field"]
     assert screened(case.with_depths(depth, peat_depth_cm=depth * 100).probes)[1] == []
 

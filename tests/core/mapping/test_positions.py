@@ -14,7 +14,7 @@ import emi_plugin as emi
 from emi_plugin.command import main
 from emi_plugin.corrections.passes import prepare_readings
 from emi_plugin.mapping.inputs.remoteness import near_the_site, on_the_site
-from emi_plugin.mapping.inputs.screening import screen_probes
+from emi_plugin.mapping.inputs.visits import probe_layers, screen_probes
 from emi_plugin.mapping.request import Region
 from emi_plugin.support.progress import unwatched
 from support import CASES, real
@@ -36,7 +36,7 @@ def probes_at(xy, depth=None):
 
 
 def check_probes(probes, survey=None, mask=()):
-    samples = screen_probes(probes, None, None, "m", 0)[0]
+    samples = screen_probes(probe_layers(probes, None, None, "m"), 0)[0]
     return near_the_site(samples, survey, Region(mask=mask))
 
 
