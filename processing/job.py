@@ -156,9 +156,9 @@ class Job(Values):
 
     def shapes(self, name: str, name_field: str | None = None) -> list[Polygon]:
         """The polygons or lines of an optional layer."""
-        if not self.has(name):
-            return []
-        source = self._source(name)
+        return self.shapes_of(self._source(name), name_field) if self.has(name) else []
+
+    def shapes_of(self, source: Vector, name_field: str | None = None) -> list[Polygon]:
         shapes = layers.read_shapes(source, name_field)
         if not shapes:
             raise InputError(f"{source.name} has no shapes. Check it, and the selection.")

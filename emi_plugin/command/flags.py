@@ -20,6 +20,8 @@ def _number_or_field(text: str) -> float | str:
         return text
 
 
+_ONE_FILE = "points", "polygons", "lines", "obstacles", "zones", "raster"
+_SEVERAL_FILES = "rasters", "layers", "zone layers", "models"
 # What argparse needs to know of each form of option.
 _FORMS: dict[str, dict[str, Any]] = {
     "number": {"type": float},
@@ -33,10 +35,8 @@ _FORMS: dict[str, dict[str, Any]] = {
     "field": {},
     "fields": {"action": "append", "metavar": "FIELD"},
     "amount": {"type": _number_or_field},
-    "rasters": {"action": "append", "type": Path},
-    "layers": {"action": "append", "type": Path},
-    "models": {"action": "append", "type": Path},
-    **{form: {"type": Path} for form in ("points", "polygons", "lines", "obstacles", "raster")},
+    **{form: {"type": Path} for form in _ONE_FILE},
+    **{form: {"action": "append", "type": Path} for form in _SEVERAL_FILES},
 }
 
 

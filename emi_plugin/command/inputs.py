@@ -2,10 +2,12 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import geopandas
+import numpy as np
 import shapely
 
 from ..corrections.section_lines import keeping_name
@@ -19,6 +21,7 @@ from ..formats.columns import parse_mapping
 from ..formats.probes import read_points
 from ..formats.profiles import read_profiles
 from ..formats.read import read_survey
+from ..mapping.inputs.zones import LAYER_FIELD, ZoneLayer
 from ..mapping.options import OPTIONS
 from ..support.errors import InputError
 
@@ -49,9 +52,13 @@ def read_inputs(
             found[name] = dict(zip(names, stored[name], strict=True))
         elif option.form in ("polygons", "obstacles") and path:
             stored[name], lines = _frame(path, first), option.form == "obstacles"
-            found[name] = geodata.polygons_from_geodataframe(
-                stored[name], like=first, name_field=given.get(option.named_by), lines=lines
-            )
+            found[name] = geodata.polygons_from_geodataframe(stored[name], like=first, lines=lines)
+        elif option.form == "zones":
+            stored[name] = path and _zone_frame(path, first, bool(given["MORE_ZONES"]))
+            found[name] = [_zone_layer(stored[name], path, first)] if path else []
+        elif option.form == "zone layers":
+            stored[name] = [_zone_frame(file, first, True) for file in path or ()]
+            found[name] = list(map(_zone_layer, stored[name], path or (), repeat(first)))
         elif option.form == "layers":
             found[name] = stored[name] = [_points(file, flags, first) for file in path or ()]
         elif option.form == "models":
@@ -145,6 +152,19 @@ def _lines(frame: Any, path: Path, name_field: str | None) -> list[Polygon]:
         for name, shape in zip(names, frame.geometry, strict=True)
         if shape is not None and not shape.is_empty
     ]
+
+
+def _zone_frame(path: Path, like: Points, one_of_several: bool) -> Any:
+    frame = _frame(path, like)
+    is_unnamed = one_of_several and LAYER_FIELD not in frame
+    return frame.assign(**{LAYER_FIELD: path.stem}) if is_unnamed else frame
+
+
+def _zone_layer(frame: Any, path: Path, like: Points) -> ZoneLayer:
+    if not (shapes := geodata.polygons_from_geodataframe(frame, like=like, lines=True)):
+        raise InputError(f"{path.name} has no shapes.")
+    origin = np.zeros(len(frame))
+    return ZoneLayer(shapes, Points(origin, origin, geodata.fields_of(frame), None, path.name))
 
 
 def _frame(path: Path, like: Points | None = None) -> Any:

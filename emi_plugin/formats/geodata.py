@@ -26,7 +26,7 @@ from ..data.rasters import Image, RasterSampler
 from ..spatial.outlines import Outlines
 from ..spatial.projection import into, project
 from ..spatial.swaps import refuse_swapped
-from ..support.arrays import Floats
+from ..support.arrays import Column, Floats
 from ..support.errors import InputError
 from ..support.files import Staging, write_error
 
@@ -57,6 +57,13 @@ def from_geodataframe(frame: Any, *, like: Any = None, name: str = "the table") 
         frame = frame.set_geometry(frame.geometry.map(_single))
     if not set(frame.geom_type.dropna()) <= {"Point"}:
         raise InputError(f"{name} must hold single points; use its explode() or centroid.")
+    x, y = frame.geometry.x.to_numpy(), frame.geometry.y.to_numpy()
+    points = Points(x, y, fields_of(frame), _identify(frame.crs), name)
+    points = with_z(points, frame.geometry.z.to_numpy())[0].located()
+    return to_metric(points) if like is None else into_crs_of(points, like)
+
+
+def fields_of(frame: Any) -> dict[str, Column]:
     fields = {}
     for column in frame.columns.drop(frame.geometry.name):
         series = frame[column]
@@ -66,10 +73,7 @@ def from_geodataframe(frame: Any, *, like: Any = None, name: str = "the table") 
             fields[str(column)] = series.to_numpy()
         else:
             fields[str(column)] = series.astype(object).where(series.notna(), None).to_numpy()
-    x, y = frame.geometry.x.to_numpy(), frame.geometry.y.to_numpy()
-    points = Points(x, y, fields, _identify(frame.crs), name)
-    points = with_z(points, frame.geometry.z.to_numpy())[0].located()
-    return to_metric(points) if like is None else into_crs_of(points, like)
+    return fields
 
 
 def _single(shape: Any) -> Any:
@@ -120,7 +124,8 @@ def polygons_from_geodataframe(
     name_field
         The column that names each polygon; by default they are numbered.
     lines
-        Whether lines and points are accepted too, as shapes to keep clear of.
+        Whether lines and points are accepted too, as shapes to keep clear of; or lines, as zones
+        that will be given a width.
 
     Returns
     -------
@@ -128,7 +133,10 @@ def polygons_from_geodataframe(
         One for each row that has a shape.
     """
     if not lines and not set(frame.geom_type.dropna()) <= {"Polygon", "MultiPolygon"}:
-        raise InputError("The mask or zones must be polygons.")
+        raise InputError(
+            "The mask or zones must be polygons. For zones that are lines, pass lines=True here, "
+            "and their zone_width to the map."
+        )
     if frame.crs and _crs_of(like):
         frame = frame.to_crs(_crs_of(like))
     if name_field and name_field not in frame:

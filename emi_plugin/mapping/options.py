@@ -149,13 +149,45 @@ _REGION = (
 _ZONES = (
     Option(
         "ZONES",
-        "polygons",
+        "zones",
         "Zones for totals",
-        "Polygons, each of which gets its own areas and totals.",
+        "Polygons, or lines with a width, each of which gets its own areas and totals.",
         named_by="ZONE_FIELD",
     ),
     Option(
-        "ZONE_FIELD", "field", "Name of a zone", "If empty, the zones are numbered.", layer="ZONES"
+        "ZONE_FIELD",
+        "field",
+        "Name of a zone",
+        "If empty, the zones are numbered. Among several layers, one that lacks this field gives "
+        "its zones its own name.",
+        layer="ZONES",
+    ),
+    Option(
+        "ZONE_WIDTH",
+        "text",
+        "Width of zones that are lines (m)",
+        "A number, or the name of a field that holds each line's width.",
+    ),
+    Option(
+        "MORE_ZONES",
+        "zone layers",
+        "More zones",
+        "Further layers of polygons or lines, such as bases beside tracks.",
+    ),
+)
+_DIGGING = (
+    Option(
+        "ACROTELM",
+        "number",
+        "Thickness of the acrotelm (m)",
+        "The top layer that is lifted as turf. The excavation table splits each volume there.",
+    ),
+    Option(
+        "CHAINAGE",
+        "number",
+        "Step of chainage along lines (m)",
+        "The excavation table gets a row for each stretch of that length.",
+        decimals=1,
     ),
 )
 _SECTIONS = Option(
@@ -238,6 +270,7 @@ _TOTALS = (
     *_ZONES,
 )
 _THICKNESS = _advanced(
+    *_DIGGING,
     MINIMUM_FIELD,
     Option(
         "PROBE_UNIT",

@@ -182,6 +182,13 @@ _THICKNESS = (
         "Area, volume and carbon: in total, and for each zone.",
         file="volumes.csv",
     ),
+    _table(
+        "excavation",
+        "Excavation table",
+        "The volume of each zone, with subtotals by name and a total, which count overlaps once.",
+        needs=Need("ZONES", "zones"),
+        file="excavation.csv",
+    ),
     _table("means", "Means", ""),
     *_OF_SAMPLES,
     Product(
@@ -338,5 +345,9 @@ def rasters_of(kind: str) -> dict[str, Product]:
 
 
 def promised(kind: str, values: Mapping[str, Any]) -> list[Product]:
-    """Those whose needs are met by the options' `values`."""
-    return [one for one in PRODUCTS[kind] if not one.needs or values[one.needs.option]]
+    """Those whose needs are met by the options' `values`, or by further layers of that sort."""
+    return [
+        one
+        for one in PRODUCTS[kind]
+        if not one.needs or values[one.needs.option] or values.get(f"MORE_{one.needs.option}")
+    ]

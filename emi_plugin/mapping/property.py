@@ -19,6 +19,7 @@ from .inputs.remoteness import near_the_site
 from .inputs.samples import Quantity, Samples
 from .inputs.screening import screen_samples, shortage
 from .inputs.targets import Targets, locate_targets
+from .inputs.zones import checked_zones
 from .options import PROPERTY_METHODS
 from .request import Corrections, Region, SampledRequest, Sampler
 from .results import PropertyMap
@@ -45,6 +46,7 @@ def map_property(
     mask: Sequence[Polygon] = (),
     fill_mask: bool = False,
     zones: Sequence[Polygon] = (),
+    zone_width: float | Sequence[float | None] | None = None,
     classes: Sequence[float] = (),
     covariates: Mapping[str, Sampler] | None = None,
     elevation: Sampler | None = None,
@@ -79,8 +81,9 @@ def map_property(
         How the readings are prepared, as in `map_thickness`; the last is in m.
     cell_size, reach, mask, fill_mask
         Where to map, as in `map_thickness`; the first two are in m.
-    zones
-        Polygons that each get their own areas and mean.
+    zones, zone_width
+        Polygons that each get their own areas and mean; or lines with a width in m, as in
+        `map_thickness`.
     classes
         Rising thresholds between classes, in the property's unit.
     covariates
@@ -115,12 +118,12 @@ def map_property(
     """
     require_choice("The method", method, ("auto", *PROPERTY_METHODS))
     quantity = _quantity(field, unit, limits)
-    terrain = elevation is not None
+    terrain, plots = elevation is not None, checked_zones(zones, zone_width)
     request = SampledRequest(
         "property",
         as_surveys(surveys, reading_fields),
         Corrections(correct, keep_clear, clearance),
-        Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain, zones),
+        Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain, plots),
         method,
         checked_levels(classes, quantity),
         sections=sections,

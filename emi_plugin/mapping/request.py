@@ -22,6 +22,14 @@ class Corrections(NamedTuple):
     clearance: float
 
 
+class Plot(NamedTuple):
+    """A zone: the `rings` of an area, whose `width` is 0; or lines of that width in m."""
+
+    name: str
+    rings: Sequence[Floats]
+    width: float
+
+
 @dataclass(frozen=True)
 class Region:
     """Where to map and to sum up, and from what besides the readings. Lengths are in m."""
@@ -33,7 +41,7 @@ class Region:
     covariates: Mapping[str, Sampler] = field(default_factory=dict)
     elevation: Sampler | None = None
     terrain: bool = False
-    zones: Sequence[Polygon] = ()
+    zones: Sequence[Plot] = ()
 
     def __post_init__(self) -> None:
         require_positive("The cell size", self.cell_size)
@@ -56,6 +64,13 @@ class Probes(NamedTuple):
     field: str | None
     minimum_field: str | None
     unit: str
+
+
+class Digging(NamedTuple):
+    """The `acrotelm`'s thickness, and the step of `chainage` along lines, in m."""
+
+    acrotelm: float | None
+    chainage: float | None
 
 
 class Radar(NamedTuple):
@@ -88,6 +103,7 @@ class SampledRequest(Request):
     classes: tuple[float, ...]
     further: tuple[float, ...] = ()
     sections: Sequence[Floats | Polygon] = ()
+    digging: Digging | None = None
 
     @property
     def levels(self) -> tuple[float, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..corrections.passes import Readings
+from ..data.points import lie_along_x
 from ..data.survey import Survey
 from ..spatial.neighbours import shared_gaps
 from ..support.arrays import Column
@@ -20,18 +21,19 @@ from .pipeline import into_rasters
 from .products import PRODUCTS
 from .request import SampledRequest
 from .results import PropertyMap
+from .totals.excavation import ZONE, Row, rows_of
 from .totals.tables import class_table, mean_table
-from .totals.zones import Totals, totals, zones_of
+from .totals.zones import Totals, Zone, totals, zones_of
 
 
 def summarise(
     mapped: Mapped, readings: Readings, request: SampledRequest, progress: Progress
-) -> tuple[PropertyMap, list[Totals]]:
-    """The map, and the totals behind its tables."""
+) -> tuple[PropertyMap, list[Totals], list[tuple[Row, Totals]]]:
+    """The map; the totals behind its tables; and the rows of any table of excavation."""
     targets, prediction, fit, region = mapped.targets, mapped.prediction, mapped.fit, request.region
     name, rows = PRODUCTS[request.kind][0].name, targets.at_points
     survey, zones = _filled_survey(readings, targets), zones_of(targets, region.mask, region.zones)
-    sums = totals(targets, mapped.surface, prediction, request.levels, zones, progress)
+    sums, dug = _summed(mapped, request, zones, progress)
     fields = estimate_fields(name, prediction.take(rows).estimate, mapped.beyond[rows])
     result = PropertyMap(
         quantity=mapped.quantity,
@@ -47,7 +49,23 @@ def summarise(
         validation=fit.validation if fit else None,
         _compare=partial(error_without_readings, targets.site, fit),
     )
-    return result, sums
+    return result, sums, dug
+
+
+def _summed(
+    mapped: Mapped, request: SampledRequest, zones: list[Zone], progress: Progress
+) -> tuple[list[Totals], list[tuple[Row, Totals]]]:
+    """A zone has one set of draws, so that every table gives it the same interval."""
+    targets, region, digging, rows = mapped.targets, request.region, request.digging, []
+    if digging and not lie_along_x(targets.points):
+        rows = rows_of(targets, region.mask, region.zones, zones[1:], digging.chainage)
+    further = [row.zone for row in rows if row.level != ZONE]
+    inputs = targets, mapped.surface, mapped.prediction, request.levels, zones + further
+    sums = totals(*inputs, progress, digging.acrotelm if digging else None)
+    of_further = iter(sums[len(zones) :])
+    return sums[: len(zones)], [
+        (row, sums[1 + row.members[0]] if row.level == ZONE else next(of_further)) for row in rows
+    ]
 
 
 def _bands(mapped: Mapped, name: str, classes: tuple[float, ...]) -> dict[str, Column]:

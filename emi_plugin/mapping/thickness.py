@@ -22,6 +22,7 @@ from .inputs.samples import THICKNESS, Samples, by_place
 from .inputs.screening import shortage
 from .inputs.targets import Targets, locate_targets
 from .inputs.visits import probe_layers, screen_probes
+from .inputs.zones import checked_digging, checked_zones
 from .options import CLASSES, METHODS
 from .request import Corrections, Probes, Radar, Region, SampledRequest, Sampler
 from .results import PropertyMap
@@ -29,6 +30,7 @@ from .summary import summarise
 from .thickness_estimate import Thickness, at_readings, estimate_thickness
 from .thickness_layers import boundary_elevation, conductivities, years_left
 from .totals.carbon import Carbon, carbon_density
+from .totals.excavation import excavation_table
 from .totals.tables import checked_levels, lasting_table, lost_thicknesses, volume_table
 
 _Inputs = tuple[Targets, Samples | None, Picks | None]
@@ -67,6 +69,13 @@ class ThicknessMap(PropertyMap):
     loss_rate, lasting
         The yearly loss in m; and the columns `zone`, `years`, and `area_m2` with `_lo` and `_hi`,
         for the ground where the layer lasts that long. Both are None without a loss rate.
+    excavation
+        None without zones. A row's `level` is `stretch`, `zone`, `subtotal` for zones of one name,
+        or `total`. Its other columns are those of `volumes`, and: the zone's `number`; `from_m`,
+        `to_m`, `length_m` and `width_m` of lines; `mapped_percent` of its ground; `overlap_m2`,
+        which its zones count more than once and it does not; the number of `probes` in it;
+        `greatest_m`, mapped or probed, and `greatest_is_minimum`; `mean_m`; and, given an acrotelm,
+        `acrotelm_m3` and `catotelm_m3` with `_lo` and `_hi`.
     """
 
     _kind = "thickness"
@@ -77,6 +86,7 @@ class ThicknessMap(PropertyMap):
     calibrated: bool = False
     loss_rate: float | None = None
     lasting: dict[str, Column] | None = None
+    excavation: dict[str, Column] | None = None
 
 
 def map_thickness(
@@ -95,6 +105,9 @@ def map_thickness(
     mask: Sequence[Polygon] = (),
     fill_mask: bool = False,
     zones: Sequence[Polygon] = (),
+    zone_width: float | Sequence[float | None] | None = None,
+    acrotelm: float | None = None,
+    chainage: float | None = None,
     classes: Sequence[float] = CLASSES,
     covariates: Mapping[str, Sampler] | None = None,
     elevation: Sampler | None = None,
@@ -149,7 +162,15 @@ def map_thickness(
     fill_mask
         Whether to map the whole mask, also where it has no readings. Without a survey it always is.
     zones
-        Polygons that each get their own areas and volume.
+        Polygons that each get their own areas and volume. Those of one name also get a subtotal in
+        the result's `excavation`.
+    zone_width
+        In m, for zones that are lines, such as tracks: one for all, or a list with one for each
+        zone. A ring that is not closed is then a line, with flat ends and round bends.
+    acrotelm
+        The thickness of the top layer that is lifted as turf, in m. It splits each zone's volume.
+    chainage
+        The length in m of the stretches into which lines are split, each with a row of its own.
     classes
         Rising thresholds between the classes of thickness, in m.
     covariates
@@ -202,15 +223,17 @@ def map_thickness(
     []
     """
     require_choice("The method", method, ("auto", *METHODS))
+    plots = checked_zones(zones, zone_width)
     request = _Request(
         "thickness",
         as_surveys(surveys, reading_fields),
         Corrections(correct, keep_clear, clearance),
-        Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain, zones),
+        Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain, plots),
         method,
         checked_levels(classes, THICKNESS),
         lost_thicknesses(loss_rate),
         sections,
+        checked_digging(plots, acrotelm, chainage),
         probes=probe_layers(probes, probe_field, minimum_field, probe_unit),
         radar=Radar(radar, radar_field, radar_velocity, radar_velocity_sd),
         carbon=carbon_density(
@@ -260,7 +283,7 @@ def _interpret(
     mapped, usual = estimate_thickness(
         targets, readings, samples, picks, request.method, request.levels, stage["estimate"]
     )
-    common, sums = summarise(mapped, readings, request, stage["totals"])
+    common, sums, dug = summarise(mapped, readings, request, stage["totals"])
     fields, bands = conductivities(
         mapped, readings, common.survey, usual, request.calibrated, stage["layers"]
     )
@@ -270,14 +293,18 @@ def _interpret(
     if request.loss_rate:
         bands |= years_left(mapped.prediction.estimate, request.loss_rate)
     rasters = common.rasters | pipeline.into_rasters(request.kind, targets.raster(bands))
+    density, plots = carbon.density if carbon else None, request.region.zones
     return ThicknessMap(
-        volume_table(sums, carbon.density if carbon else None),
+        volume_table(sums, density),
         at_readings(mapped, common.survey, usual),
         _curve(mapped.fit.trials, stage["curve"]) if mapped.fit else None,
         bool(carbon and carbon.uncertain),
         request.calibrated,
         request.loss_rate,
         lasting_table(sums, request.levels) if request.loss_rate else None,
+        excavation_table(targets, mapped.prediction.value, samples, plots, dug, density)
+        if dug
+        else None,
         **vars(replace(common, points=common.points.adding(fields), rasters=rasters)),
     )
 

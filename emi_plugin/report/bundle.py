@@ -10,6 +10,7 @@ from ..corrections.section_lines import matched_lines
 from ..data.grid import stack
 from ..data.points import Points, concatenate
 from ..mapping.conductivity import ConductivityMap, map_conductivity
+from ..mapping.inputs.zones import named_zones
 from ..mapping.options import OPTIONS
 from ..mapping.products import POINTS, POLYGONS, RASTER, TABLE, Product
 from ..mapping.property import map_property
@@ -100,12 +101,15 @@ class Bundle:
     def __init__(
         self, kind: str, values: Mapping[str, Any], products: Sequence[Product], progress: Progress
     ) -> None:
-        labels = {option.named_by for option in OPTIONS[kind] if option.form == "polygons"}
         arguments = {
             option.argument or option.name.lower(): values[option.name]
             for option in OPTIONS[kind]
-            if option.name not in labels and option.form != "credit"
+            if option.form != "credit"
         }
+        if "zones" in arguments:
+            layers = [*arguments["zones"], *arguments.pop("more_zones")]
+            named = named_zones(layers, arguments.pop("zone_field"), arguments["zone_width"])
+            arguments["zones"], arguments["zone_width"] = named
         self.credits = Credits(*(values.get(name.upper(), "").strip() for name in Credits._fields))
         self._kind = _KINDS[kind]
         self.maps = self._kind.make(surveys=values["INPUT"], progress=progress, **arguments)

@@ -20,10 +20,13 @@ _MOST_CORNERS = 20_000
 _NOTHING = 1e-6
 
 
-def covered(grid: Grid, *layers: Sequence[Polygon]) -> tuple[Integers, Floats]:
+def covered(
+    grid: Grid, *layers: Sequence[Polygon], finest: float = np.inf
+) -> tuple[Integers, Floats]:
     """The cells, counted row by row, that lie partly in every layer; and the share that does.
 
-    Within a layer, polygons may overlap.
+    Within a layer, polygons may overlap. Where edges cross, the share is only as exact as the
+    strips are thin, so they can be asked to be `finest` m at most.
     """
     edges, owners, boxes = _edges(grid, layers)
     low = np.floor(boxes[:, 0].max(axis=0)).clip(0, grid.shape[::-1]).astype(int)
@@ -31,7 +34,8 @@ def covered(grid: Grid, *layers: Sequence[Polygon]) -> tuple[Integers, Floats]:
     if (high <= low).any():
         return np.empty(0, dtype=int), np.empty(0)
     corners = np.unique(edges[:, 0, 1].clip(low[1], high[1]))
-    cuts = np.arange(_STRIPS * low[1], _STRIPS * high[1] + 1) / _STRIPS
+    strips = max(_STRIPS, int(min(grid.cell_size / finest, _MOST_CORNERS / (high[1] - low[1]))))
+    cuts = np.arange(strips * low[1], strips * high[1] + 1) / strips
     cuts = np.union1d(cuts, corners if len(corners) <= _MOST_CORNERS else [])
     middles = (cuts[1:] + cuts[:-1]) / 2
 

@@ -1,5 +1,6 @@
 """What the tools that make a map share. Their options and outputs are the core's tables."""
 
+import re
 from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -89,6 +90,8 @@ def _value(job: "Job", option: Option) -> Any:
         "points": job.points if option.required else job.optional_points,
         "polygons": shapes,
         "lines": shapes,
+        "zones": partial(_zones, job),
+        "zone layers": partial(_zones, job),
         "models": partial(_models, job),
         "obstacles": job.obstacles,
         "raster": job.sampler,
@@ -103,6 +106,26 @@ def _models(job: "Job", name: str) -> list[Any]:
     layers = job.model_layers(name)
     job.used[name] = list(map(keeping_name, job.used[name]))
     return [replace(models, points=keeping_name(models.points)) for models in layers]
+
+
+def _zones(job: "Job", name: str) -> list[Any]:
+    from ...emi_plugin.data.polygon import as_line
+    from ...emi_plugin.mapping.inputs.zones import LAYER_FIELD, ZoneLayer, layer_names
+    from ..reading.layers import copy_shapes
+    from ..writing.sinks import Features
+
+    layers, job.used[name] = [], []
+    for source in job.layers(name):
+        shapes = job.shapes_of(source)
+        if re.search("LineString|Circular|Curve(?!Polygon)", source.geometry):
+            shapes = [as_line(*shape) for shape in shapes]
+        table, copies = copy_shapes(source, job.crs, job.context)
+        layers.append(ZoneLayer(shapes, table))
+        fields = dict(table.storable().fields)
+        if job.has("MORE_ZONES"):
+            fields[LAYER_FIELD] = layer_names(table)
+        job.used[name].append(Features(fields, None, job.crs, copies))
+    return layers
 
 
 def _to_make(job: "Job", kind: str, values: dict[str, Any]) -> list[Product]:

@@ -40,6 +40,8 @@ def _parameter(option: Option) -> p.Parameter:
         "points": p.features,
         "polygons": partial(p.features, kind=compatibility.POLYGON_LAYER),
         "lines": p.lines,
+        "zones": _areas_or_lines,
+        "zone layers": partial(p.point_layers, layerType=compatibility.ANY_GEOMETRY, optional=True),
         "layers": partial(p.point_layers, optional=True),
         "models": partial(p.point_layers, optional=True),
         "obstacles": partial(p.features, kind=compatibility.ANY_GEOMETRY),
@@ -47,6 +49,12 @@ def _parameter(option: Option) -> p.Parameter:
         "rasters": p.rasters,
     }
     return forms[option.form](option.name, option.label, option.help)
+
+
+def _areas_or_lines(name: str, label: str, text: str) -> p.Parameter:
+    parameter = p.polygons(name, label, text)
+    parameter.setDataTypes([compatibility.POLYGON_LAYER, compatibility.LINE_LAYER])
+    return parameter
 
 
 def _flagged(option: Option, parameter: p.Parameter) -> p.Parameter:

@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...data.points import lie_along_x
 from ...data.polygon import Polygon, inside
-from ...spatial.shares import area_and_width, trial_places
+from ...spatial.shares import area_and_width, covered, trial_places
 from ...support.arrays import Booleans, Floats, evenly_chosen
 from ...support.findings import NOTE, WARNING, Finding, listed
 from ..inputs.targets import Targets
 from ..request import Region
-from ..totals.zones import Zone
+from ..totals.zones import FINEST_STRIP, Zone, zone_labels
 from .spacing import marked
 
 # The share of a mask or a zone that must be mapped.
 _MAPPED = 0.95
+# In m². Less is a sliver between neighbours that were drawn by hand.
+_LEAST_OVERLAP = 1.0
 # The ground that a map's data must enclose, as a share of what they would in a square map of that
 # area and margin. Two long rows of probes enclose 0.4, and the bends of one track about 0.2.
 _ENCLOSED, _TRIAL_PLACES = 1 / 3, 150
@@ -36,7 +39,8 @@ def outline_findings(targets: Targets, region: Region, zones: Sequence[Zone]) ->
         *([] if region.mask or region.reach else _ribbon(targets)),
         *_coarse_cells(targets, region.mask),
         *_partial_mask(targets, region.mask, zones[0]),
-        *_partial_zones(targets, region.mask, region.zones, zones[1:]),
+        *_partial_zones(targets, region.mask, zones[1:]),
+        *_overlaps(targets, zones[1:]),
     ]
 
 
@@ -93,19 +97,19 @@ def _partial_mask(targets: Targets, mask: Sequence[Polygon], whole: Zone) -> lis
 
 
 def _partial_zones(
-    targets: Targets, mask: Sequence[Polygon], polygons: Sequence[Polygon], zones: Sequence[Zone]
+    targets: Targets, mask: Sequence[Polygon], zones: Sequence[Zone]
 ) -> list[Finding]:
     """What the mask cuts off was not asked for, unless that is the whole zone."""
     names, places, cut = [], [], []
-    for polygon, zone in zip(polygons, zones, strict=True):
-        done, area, xy = _areas(targets, [polygon], zone, 30)
+    for zone, label in zip(zones, zone_labels([zone.name for zone in zones]), strict=True):
+        done, area, xy = _areas(targets, zone.ground, zone, 30)
         if done >= _MAPPED * area:
             continue
         wanted = xy[inside(mask, xy)] if mask and done else xy[:0]
         if len(wanted) and np.mean(~_is_unmapped(targets, wanted)) >= _MAPPED:
-            cut.append(f"'{zone.name}' ({done / area:.0%})")
+            cut.append(f"'{label}' ({done / area:.0%})")
         else:
-            names.append(f"'{zone.name}' ({done / area:.0%} mapped)")
+            names.append(f"'{label}' ({done / area:.0%} mapped)")
             places.append(xy)
     found = []
     if cut:
@@ -118,6 +122,32 @@ def _partial_zones(
         "zone's totals are for its mapped part alone. Survey or probe the rest."
     )
     return [*found, Finding("partly mapped", WARNING, text, _unmapped(targets, np.vstack(places)))]
+
+
+def _overlaps(targets: Targets, zones: Sequence[Zone]) -> list[Finding]:
+    """Only zones that share a cell need to be compared."""
+    if len(zones) < 2:
+        return []
+    grid, rows = targets.footprint.grid, np.concatenate([zone.rows for zone in zones])
+    starts = np.cumsum([0, *(len(zone.rows) for zone in zones)])
+    touching = sparse.csr_matrix(
+        (np.ones(len(rows)), rows, starts), (len(zones), len(targets.cells))
+    )
+    found, labels = [], zone_labels([zone.name for zone in zones])
+    for one, other in zip(*sparse.triu(touching @ touching.T, 1).nonzero(), strict=True):
+        cells, shares = covered(grid, zones[one].ground, zones[other].ground, finest=FINEST_STRIP)
+        area = shares.sum() * grid.cell_size**2 / targets.points.area_scale
+        if area >= _LEAST_OVERLAP:
+            text = f"'{labels[one]}' with '{labels[other]}' by {area:,.0f} m²"
+            found.append((-area, text, grid.centres(cells[[shares.argmax()]])))
+    if not found:
+        return []
+    _, texts, places = zip(*sorted(found, key=lambda pair: pair[:2]), strict=True)
+    text = (
+        f"Some zones overlap: {listed(texts)}. Each zone's row has all its ground, so the rows add "
+        "up to too much. A subtotal or a total counts that ground once."
+    )
+    return [Finding("zones overlap", NOTE, text, np.vstack(places))]
 
 
 def _areas(

@@ -19,16 +19,21 @@ class Classes(NamedTuple):
 
     @classmethod
     def of(cls, area: float, above: Floats) -> "Classes":
-        """From a zone's area, and the (thresholds, draws) of that above rising thresholds.
-
-        Medians would not add up to the zone. So all classes take the one percentile of their draws
-        at which they do, which makes the sum of their expected absolute errors least.
-        """
+        """From a zone's area, and the (thresholds, draws) of that above rising thresholds."""
         over = np.vstack([np.full(above.shape[1], area), falling(above)])
         draws = over - np.vstack([over[1:], np.zeros(above.shape[1])])
-        ranked = np.sort(draws, axis=1)
-        areas = np.array([np.interp(area, ranked.sum(axis=0), row) for row in ranked])
+        areas = adding_up(area, draws)
         return cls(areas, draws, np.r_[area, np.cumsum(areas[:0:-1])[::-1]], over)
+
+
+def adding_up(whole: float, draws: Floats) -> Floats:
+    """A figure for each of its parts, from their (parts, draws).
+
+    Medians would not add up to the whole. So all parts take the one percentile of their draws at
+    which they do, which makes the sum of their expected absolute errors least.
+    """
+    ranked = np.sort(draws, axis=1)
+    return np.array([np.interp(whole, ranked.sum(axis=0), row) for row in ranked])
 
 
 def falling(above: Floats) -> Floats:

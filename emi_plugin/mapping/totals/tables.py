@@ -39,7 +39,7 @@ def checked_levels(levels: Sequence[float], quantity: Quantity) -> tuple[float, 
     return levels
 
 
-def _estimates(name: str, figures: Sequence[float], draws: Sequence[Floats]) -> dict[str, Column]:
+def estimates(name: str, figures: Sequence[float], draws: Sequence[Floats]) -> dict[str, Column]:
     """Each row's figure, and the percentiles of its draws."""
     low, high = np.transpose([np.quantile(row, ENDS) for row in draws])
     return {name: np.array(figures), f"{name}_lo": low, f"{name}_hi": high}
@@ -71,11 +71,11 @@ def volume_table(zones: Sequence[Totals], carbon: Floats | None) -> dict[str, Co
     """`carbon` is in t/m³: its best value, followed by draws."""
     volumes = np.array(list(map(_volume, zones)))
     draws = [zone.integral[1:].clip(min=0) for zone in zones]
-    table = _zone_columns(zones) | _estimates("volume_m3", list(volumes), draws)
+    table = _zone_columns(zones) | estimates("volume_m3", list(volumes), draws)
     if carbon is not None:
         # Every draw of the volume meets many of the density.
         stocks = [np.outer(row, carbon[1:]) for row in draws]
-        table |= _estimates("carbon_t", list(volumes * carbon[0]), stocks)
+        table |= estimates("carbon_t", list(volumes * carbon[0]), stocks)
     nothing = table["volume_m3_lo"] < _NOTHING * table["area_m2"]
     table |= {name: table[name] * ~nothing for name in table if name.endswith("_lo")}
     return _if_real(table, zones)
@@ -88,8 +88,8 @@ def mean_table(zones: Sequence[Totals], quantity: Quantity) -> dict[str, Column]
     else:
         # A map of medians does not add up to the whole, but its draws do.
         figures = [trim_mean(mean[1:], ENDS[0]) for mean in means]
-    estimates = _estimates("mean", figures, [mean[1:] for mean in means])
-    return _if_real(_zone_columns(zones) | estimates, zones)
+    columns = estimates("mean", figures, [mean[1:] for mean in means])
+    return _if_real(_zone_columns(zones) | columns, zones)
 
 
 def class_table(
@@ -106,9 +106,9 @@ def class_table(
         "zone": np.repeat(np.array([zone.name for zone in zones], dtype=object), len(edges) - 1),
         "lower": np.tile(edges[:-1], len(zones)),
         "upper": np.tile(edges[1:], len(zones)),
-        **_estimates("area_m2", figures, draws),
+        **estimates("area_m2", figures, draws),
         "area_drawn_m2": np.abs(np.concatenate(drawn)),
-        **_estimates("area_over_m2", over, draws_over),
+        **estimates("area_over_m2", over, draws_over),
     }
     return _if_real(table, zones)
 
@@ -137,6 +137,6 @@ def lasting_table(zones: Sequence[Totals], levels: Sequence[float]) -> dict[str,
     table = {
         "zone": np.repeat(np.array([zone.name for zone in zones], dtype=object), len(_PERIODS)),
         "years": np.tile(_PERIODS, len(zones)),
-        **_estimates("area_m2", figures, draws),
+        **estimates("area_m2", figures, draws),
     }
     return _if_real(table, zones)

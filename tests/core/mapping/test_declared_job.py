@@ -16,7 +16,7 @@ from support import CASES
 # Those that only name zones, or reach the function under another name.
 INDIRECT = {"ZONE_FIELD", "BULK_DENSITY_FIELD", "CARBON_FRACTION_FIELD", "FIELDS", "LOWER", "UPPER"}
 INDIRECT |= {"PROFILE_LINE_FIELD", "MORE_PROBES", "MORE_PROBE_FIELDS", "MORE_PROBE_UNITS"}
-INDIRECT |= {"TITLE", "AUTHOR", "CLIENT", "MATERIAL"}
+INDIRECT |= {"TITLE", "AUTHOR", "CLIENT", "MATERIAL", "MORE_ZONES"}
 
 
 def run(folder, *more):

@@ -1,0 +1,147 @@
+"""The table of a peat management plan: what is dug in each zone, in each kind, and in all."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.polygon import Polygon, inside
+from ...spatial.shares import trial_places
+from ...spatial.strips import length_of
+from ...support.arrays import Column, Floats
+from ..inputs.samples import Samples
+from ..inputs.targets import Targets
+from ..request import Plot
+from .classes import adding_up
+from .tables import estimates, volume_table
+from .zones import Totals, Zone, ground_of, zone_of
+
+STRETCH, ZONE, SUBTOTAL, TOTAL = "stretch", "zone", "subtotal", "total"
+# A last stretch that is shorter than this, in m, goes with the one before it.
+_SLIVER = 0.5
+# Cells along a side, for the area of ground that may reach beyond the map.
+_TRIAL_CELLS = 100
+
+
+class Row(NamedTuple):
+    """Its `members` are the places of its zones in their list. `start` and `end` are in m along a
+    line, and NaN for anything else.
+    """
+
+    level: str
+    members: Sequence[int]
+    zone: Zone
+    start: float = np.nan
+    end: float = np.nan
+
+
+def rows_of(
+    targets: Targets,
+    mask: Sequence[Polygon],
+    plots: Sequence[Plot],
+    zones: Sequence[Zone],
+    chainage: float | None,
+) -> list[Row]:
+    """Name by name: each zone after its stretches, and then their subtotal. Last is the total.
+
+    `zones` are the mapped parts of the `plots`.
+    """
+    scale = float(np.sqrt(targets.points.area_scale))
+
+    def together(level: str, name: str, members: Sequence[int]) -> Row:
+        ground = [piece for member in members for piece in zones[member].ground]
+        return Row(level, members, zone_of(targets, mask, name, ground))
+
+    def of_zone(member: int) -> list[Row]:
+        plot = plots[member]
+        if not plot.width:
+            return [Row(ZONE, [member], zones[member])]
+        length, rows = length_of(plot.rings) / scale, []
+        cuts = np.r_[np.arange(0, length - _SLIVER, chainage or length), length]
+        for start, end in pairwise(cuts) if len(cuts) > 2 else ():
+            stretch = zone_of(targets, mask, plot.name, ground_of(plot, scale, start, end), True)
+            rows.append(Row(STRETCH, [member], stretch, start, end))
+        return [*rows, Row(ZONE, [member], zones[member], 0, length)]
+
+    by_name: dict[str, list[int]] = {}
+    for member, plot in enumerate(plots):
+        by_name.setdefault(plot.name, []).append(member)
+    rows = []
+    for name, members in by_name.items():
+        rows += [row for member in members for row in of_zone(member)]
+        if len(members) > 1:
+            rows.append(together(SUBTOTAL, name, members))
+    return [*rows, together(TOTAL, "All zones", range(len(plots)))] if len(plots) > 1 else rows
+
+
+def excavation_table(
+    targets: Targets,
+    thickness: Floats,
+    probes: Samples | None,
+    plots: Sequence[Plot],
+    summed: Sequence[tuple[Row, Totals]],
+    carbon: Floats | None,
+) -> dict[str, Column]:
+    """`thickness` is the map's in m, from its first cell. `carbon` is as for `volume_table`."""
+    rows, sums = zip(*summed, strict=True)
+    table = volume_table(sums, carbon)
+    of_zones = {row.members[0]: (row, totals) for row, totals in summed if row.level == ZONE}
+    lengths, overlaps = [], []
+    for row, totals in summed:
+        parts = [(row, totals)] if row.level == STRETCH else [of_zones[n] for n in row.members]
+        lengths.append(np.nansum([part.end - part.start for part, _ in parts]) or np.nan)
+        overlaps.append(max(round(sum(part.area for _, part in parts) - totals.area), 0))
+    widths = [plots[row.members[0]].width * (len(row.members) == 1) for row in rows]
+    areas = np.array([totals.area for totals in sums])
+    full = np.array([trial_places(row.zone.ground, _TRIAL_CELLS)[1].sum() for row in rows])
+    full /= targets.points.area_scale
+    described = {
+        "zone": table.pop("zone"),
+        "level": np.array([row.level for row in rows], dtype=object),
+        "number": np.array(
+            [row.members[0] + 1 if len(row.members) == 1 else None for row in rows], object
+        ),
+        "from_m": np.array([row.start for row in rows], dtype=float),
+        "to_m": np.array([row.end for row in rows], dtype=float),
+        "length_m": np.array(lengths),
+        "width_m": np.array([width or np.nan for width in widths]),
+        "area_m2": table.pop("area_m2"),
+        "mapped_percent": np.round(100 * areas / np.where(full > 0, full, np.nan)),
+        "overlap_m2": np.array(overlaps, dtype=float),
+        **_greatest(rows, thickness, probes),
+        "mean_m": table["volume_m3"] / np.where(areas > 0, areas, np.nan),
+    }
+    return described | table | _split(sums, table["volume_m3"])
+
+
+def _greatest(rows: Sequence[Row], thickness: Floats, probes: Samples | None) -> dict[str, Column]:
+    """A map smooths, so a probe may have found more than it shows."""
+    counts, greatest, at_least = [], [], []
+    for row in rows:
+        mapped = float(thickness[row.zone.rows].max(initial=-np.inf))
+        held = probes.take(inside(row.zone.ground, probes.points.xy)) if probes else None
+        counts.append(len(held or ()))
+        greatest.append(max(mapped, held.values.max()) if held else mapped)
+        at_least.append(bool(held and (held.minimum & (held.values == greatest[-1])).any()))
+    return {
+        "probes": np.array(counts),
+        "greatest_m": np.where(np.isfinite(greatest), greatest, np.nan),
+        "greatest_is_minimum": np.array(at_least, dtype=int),
+    }
+
+
+def _split(sums: Sequence[Totals], volumes: Floats) -> dict[str, Column]:
+    """At the acrotelm's base, if that was given. The two parts add up to the volume."""
+    draws = [
+        np.array([one.upper, one.integral[1:] - one.upper]).clip(min=0)
+        for one in sums
+        if one.upper is not None
+    ]
+    if not draws:
+        return {}
+    figures = np.array(list(map(adding_up, volumes, draws)))
+    table: dict[str, Column] = {}
+    for part, name in enumerate(("acrotelm_m3", "catotelm_m3")):
+        table |= estimates(name, list(figures[:, part]), [pair[part] for pair in draws])
+    return table

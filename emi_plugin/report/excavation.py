@@ -1,0 +1,99 @@
+"""The excavation table, as the report and the sheet print it."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..mapping.thickness import ThicknessMap
+from ..mapping.totals.excavation import STRETCH, SUBTOTAL, TOTAL, ZONE
+from ..mapping.totals.zones import zone_labels
+from ..support.arrays import Integers
+from .tables import Table, estimate, rounded, with_interval
+
+_AMOUNTS = {
+    "volume_m3": "Volume (m³)",
+    "acrotelm_m3": "Of it, acrotelm (m³)",
+    "catotelm_m3": "Of it, catotelm (m³)",
+    "carbon_t": "Carbon (t)",
+}
+_GREATEST = (
+    "Brackets hold 90% intervals, and each figure is rounded to suit its interval. The greatest "
+    "thickness is the most that the map shows or a probe found; ground between probes can be "
+    "deeper. Volumes are of the ground in place, between upright sides, without bulking."
+)
+_NOT_SUMMED = " Intervals do not add up, since errors partly cancel."
+
+
+def excavation_tables(result: ThicknessMap) -> list[Table]:
+    """That of the zones, and that of any stretches of lines. None without zones."""
+    if (table := result.excavation) is None:
+        return []
+    stretches = table["level"] == STRETCH
+    zones = np.flatnonzero(~stretches)
+    strong = np.flatnonzero(table["level"][zones] != ZONE).tolist()
+    remark = _GREATEST + _NOT_SUMMED * bool(strong) + _overlap(table) + _unmapped(table)
+    found = [Table("Volumes by zone", *_printed(table, zones), remark, strong)]
+    if stretches.any():
+        found.append(Table("Volumes by chainage", *_printed(table, np.flatnonzero(stretches))))
+    return found
+
+
+def _printed(table: Mapping[str, Any], rows: Integers) -> tuple[list[str], list[list[str]]]:
+    zones = table["level"] == ZONE
+    labels = dict(zip(table["number"][zones], zone_labels(table["zone"][zones]), strict=True))
+
+    def name(row: int) -> str:
+        ending = {SUBTOTAL: ", subtotal", TOTAL: ", total"}.get(table["level"][row])
+        return table["zone"][row] + ending if ending else labels[table["number"][row]]
+
+    columns: dict[str, Any] = {"Zone": name}
+    if table["level"][rows[0]] == STRETCH:
+        columns["Chainage (m)"] = lambda row: "{} to {}".format(
+            *(_metres(table[end][row]) for end in ("from_m", "to_m"))
+        )
+    elif np.isfinite(table["length_m"]).any():
+        columns["Length (m)"] = lambda row: _metres(table["length_m"][row])
+        columns["Width (m)"] = lambda row: _metres(table["width_m"][row], 2)
+    columns["Area (m²)"] = lambda row: f"{table['area_m2'][row]:,.0f}"
+    if (table["mapped_percent"][rows] < 100).any():
+        columns["Mapped"] = lambda row: f"{np.nan_to_num(table['mapped_percent'][row]):.0f}%"
+    columns["Probes"] = lambda row: f"{table['probes'][row]:,}"
+    columns["Mean (m)"] = partial(_mean, table)
+    columns["Greatest (m)"] = lambda row: (
+        "over " * table["greatest_is_minimum"][row] + rounded(table["greatest_m"][row], 2)
+    )
+    columns |= {_AMOUNTS[key]: partial(_amount, table, key) for key in _AMOUNTS if key in table}
+    return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
+
+
+def _metres(length: float, decimals: int = 1) -> str:
+    return f"{round(length, decimals):,.10g}" if np.isfinite(length) else ""
+
+
+def _mean(table: Mapping[str, Any], row: int) -> str:
+    area = table["area_m2"][row] or np.nan
+    return with_interval(*(table[f"volume_m3{end}"][row] / area for end in ("", "_lo", "_hi")))[0]
+
+
+def _amount(table: Mapping[str, Any], name: str, row: int) -> str:
+    if not table["area_m2"][row]:
+        return "not mapped"
+    figure, interval = estimate(table, name, row)
+    return figure if interval == f"{figure} to {figure}" else f"{figure} ({interval})"
+
+
+def _overlap(table: Mapping[str, Any]) -> str:
+    if not (area := table["overlap_m2"][-1]):
+        return ""
+    return (
+        f" The zones' areas add up to {area:,.0f} m² more than the total, because they overlap. A "
+        "subtotal or the total counts such ground once."
+    )
+
+
+def _unmapped(table: Mapping[str, Any]) -> str:
+    if not (table["mapped_percent"] < 100).any():
+        return ""
+    return " Where a zone is only partly mapped, its area and its volume are of that part alone."
