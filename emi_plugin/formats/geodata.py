@@ -23,7 +23,7 @@ from ..data.grid import Grid
 from ..data.points import Points, with_z
 from ..data.polygon import Polygon, as_line
 from ..data.rasters import Image, RasterSampler
-from ..spatial.outlines import Outlines
+from ..spatial.outlines import Outlines, in_shapely
 from ..spatial.projection import into, project
 from ..spatial.swaps import refuse_swapped
 from ..support.arrays import Column, Floats
@@ -104,7 +104,8 @@ def to_geodataframe(data: Any) -> Any:
         With the fields of the corresponding layer.
     """
     if isinstance(data, Outlines):
-        return geopandas.GeoDataFrame(dict(data.fields), geometry=data.shapes, crs=data.crs)
+        shapes = in_shapely(data).shapes
+        return geopandas.GeoDataFrame(dict(data.fields), geometry=shapes, crs=data.crs)
     points = data if isinstance(data, Points) else data.to_points()
     geometry = geopandas.points_from_xy(points.x, points.y)
     return geopandas.GeoDataFrame(dict(points.fields), geometry=geometry, crs=points.crs)

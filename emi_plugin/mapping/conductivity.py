@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..corrections.calibration import Calibration
 from ..corrections.passes import Readings
@@ -17,12 +16,10 @@ from ..data.survey import Survey, merge
 from ..inversion.holistic.invert import invert_holistic
 from ..inversion.holistic.profiles import Profiles
 from ..inversion.holistic.results import MeterAccount, models_at_readings
-from ..spatial.lines import point_along, vertex_distances
-from ..spatial.neighbours import line_gap
 from ..spatial.track import Track
 from ..support.arrays import Column, Floats, has_values
 from ..support.errors import InputError, require_positive
-from ..support.findings import NOTE, WARNING, Finding, listed
+from ..support.findings import NOTE, Finding
 from ..support.log import counted
 from ..support.progress import Progress, stages, unwatched
 from . import pipeline
@@ -30,6 +27,7 @@ from .inputs.remoteness import refuse_far_mask
 from .inputs.samples import Quantity
 from .request import Corrections, Region, Request
 from .results import MapResult
+from .sections import across_the_survey
 from .slices import checked_depths, slice_grid, usual_depths
 
 _CONDUCTIVITY = Quantity("conductivity", "mS/m", 0.0, np.inf)
@@ -170,7 +168,7 @@ def map_conductivity(
     )
     wanted = checked_depths(depths)
     known = _known(passes, profiles, profile_lines, profile_error, profile_depth)
-    lines, missed = _across_the_survey(sections, passes)
+    lines, missed = across_the_survey(sections, passes)
 
     def screen(readings: Readings, progress: Progress) -> tuple[list[Survey], list[Finding]]:
         refuse_far_mask(mask, readings.predictors[0].points, False)
@@ -234,34 +232,6 @@ def _as_deep_as_seen(known: Profiles) -> LayeredModels:
     seen = np.fmin(models.investigated_depth, known.depth)
     points = models.points.without(filter(None, [models.points.find("doi")]))
     return replace(models, points=points.adding({"doi": seen}))
-
-
-def _across_the_survey(
-    sections: Sequence[Floats | Polygon], passes: Sequence[Survey]
-) -> tuple[list[Polygon], list[Finding]]:
-    """Each of the lines that comes as near to a reading as survey lines do to each other."""
-    if not len(sections):
-        return [], []
-    xy, near, far = np.vstack([one.points.xy for one in passes]), [], []
-    tree, reach = KDTree(xy, balanced_tree=False), max(line_gap(xy), 1.0)
-    for number, given in enumerate(sections, 1):
-        name, rings = given if isinstance(given, Polygon) else (str(number), [given])
-        name = f"line {name}" if name.isdigit() else name
-        for line in (np.asarray(ring, dtype=float) for ring in rings):
-            if line.ndim != 2 or line.shape[1] != 2 or not np.isfinite(line).all():
-                raise InputError("Give the sections as a list of lines, each its corners' x and y.")
-            places = point_along(line, np.linspace(0, vertex_distances(line)[-1], 500))
-            if tree.query(places)[0].min() <= reach:
-                near.append(Polygon(name, [line]))
-            else:
-                far.append(name)
-    if not far:
-        return near, []
-    text = (
-        f"No section is drawn along {listed(far)}, with no reading within {reach:.3g} m. Check "
-        "the lines and their CRS."
-    )
-    return near, [Finding("sections", WARNING, text)]
 
 
 def _for_each(name: str, given: float | Sequence[float], count: int) -> list[float]:

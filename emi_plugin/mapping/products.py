@@ -150,10 +150,10 @@ _OF_SAMPLES = (
         "classes",
         POLYGONS,
         "Classes",
-        "Where the best value lies in each class. They are drawn by the package shapely.",
+        "Where the best value lies in each class, with smooth outlines.",
         needs=_THRESHOLDS,
         shown="name",
-        source=methodcaller("class_polygons"),
+        source=methodcaller("_class_outlines"),
         label="Class polygons",
         parameter="CLASS_POLYGONS",
         file="classes.gpkg",
@@ -190,6 +190,9 @@ _THICKNESS = (
         file="excavation.csv",
     ),
     _table("means", "Means", ""),
+    Product(
+        "contours", LINES, "Contours{unit}", shown="thickness", source=methodcaller("_contours")
+    ),
     *_OF_SAMPLES,
     Product(
         "median",

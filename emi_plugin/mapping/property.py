@@ -23,6 +23,7 @@ from .inputs.zones import checked_zones
 from .options import PROPERTY_METHODS
 from .request import Corrections, Region, SampledRequest, Sampler
 from .results import PropertyMap
+from .sections import named_lines
 from .summary import summarise
 from .totals.tables import checked_levels
 
@@ -126,7 +127,7 @@ def map_property(
         Region(cell_size, reach, mask, fill_mask, covariates or {}, elevation, terrain, plots),
         method,
         checked_levels(classes, quantity),
-        sections=sections,
+        sections=named_lines(sections),
     )
 
     def screen(readings: Readings, progress: Progress) -> tuple[_Inputs, list[Finding]]:

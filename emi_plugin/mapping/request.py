@@ -96,13 +96,13 @@ class Request:
 class SampledRequest(Request):
     """For a map from samples. Areas are summed above the `classes`, and the `further` levels.
 
-    The `sections` are lines, each its corners or a `Polygon` of its parts.
+    The `sections` are named lines of one part each.
     """
 
     method: str
     classes: tuple[float, ...]
     further: tuple[float, ...] = ()
-    sections: Sequence[Floats | Polygon] = ()
+    sections: Sequence[Polygon] = ()
     digging: Digging | None = None
 
     @property

@@ -9,13 +9,17 @@ import numpy as np
 
 from ..data.grid import Grid
 from ..data.points import Points, ground_area
+from ..data.polygon import Polygon
 from ..data.survey import Survey
-from ..spatial.outlines import Outlines, outlines
+from ..spatial.cell_field import CellField
+from ..spatial.contours import class_outlines, thickness_contours
+from ..spatial.outlines import Outlines, in_shapely
 from ..support.arrays import Column, Floats
 from ..support.errors import InputError
 from ..support.findings import Finding
 from ..support.log import Message
 from .inputs.samples import Quantity, Samples
+from .sections import Transect
 from .validation.scores import Validation
 
 
@@ -103,6 +107,13 @@ class PropertyMap(MapResult):
     samples: Samples | None
     validation: Validation | None
     _compare: Callable[[], tuple[float, float] | None] = field(repr=False)
+    _field: CellField = field(repr=False)
+    _transects: list[Transect] = field(repr=False)
+
+    @property
+    def sections(self) -> list[Polygon]:
+        """The lines that were given for sections, less any that miss the map."""
+        return [Polygon(transect.name, [transect.line]) for transect in self._transects]
 
     @cached_property
     def error_with_and_without_readings(self) -> tuple[float, float] | None:
@@ -110,15 +121,25 @@ class PropertyMap(MapResult):
         return self._compare()
 
     def class_polygons(self) -> Outlines:
-        """The area in which the map's value lies in each class. It needs shapely."""
+        """The ground between the map's contours at the thresholds. It needs shapely."""
+        return in_shapely(self._class_outlines())
+
+    def _class_outlines(self) -> Outlines:
         if "class" not in self.rasters:
             raise InputError("There are no classes to outline. Give the thresholds between them.")
-        shapes = outlines(self.rasters["class"], "class")
+        shapes = class_outlines(self._field, self._thresholds)
         rows = shapes.fields["class"] - 1
         fields = {"name": self._class_names[rows]}
         fields |= {end: self.classes[end][rows] for end in ("lower", "upper")}
         fields["area_m2"] = ground_area(self.points, shapes.fields["area_m2"])
         return shapes._replace(fields={**shapes.fields, **fields})
+
+    def _contours(self) -> Outlines | None:
+        return thickness_contours(self._field, self._thresholds)
+
+    @property
+    def _thresholds(self) -> list[float]:
+        return self.classes["upper"][: len(self._class_names) - 1].tolist()
 
     @property
     def _class_names(self) -> Column:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from ..corrections.passes import Readings
 from ..data.points import lie_along_x
 from ..data.survey import Survey
+from ..spatial.cell_field import CellField
 from ..spatial.neighbours import shared_gaps
 from ..support.arrays import Column
 from ..support.log import counted, warn
@@ -21,6 +22,7 @@ from .pipeline import into_rasters
 from .products import PRODUCTS
 from .request import SampledRequest
 from .results import PropertyMap
+from .sections import across_the_map
 from .totals.excavation import ZONE, Row, rows_of
 from .totals.tables import class_table, mean_table
 from .totals.zones import Totals, Zone, totals, zones_of
@@ -35,19 +37,25 @@ def summarise(
     survey, zones = _filled_survey(readings, targets), zones_of(targets, region.mask, region.zones)
     sums, dug = _summed(mapped, request, zones, progress)
     fields = estimate_fields(name, prediction.take(rows).estimate, mapped.beyond[rows])
+    at_cells = prediction.take(targets.at_cells).estimate
+    samples = fit.trials.samples if fit else None
+    field = CellField(targets.footprint.grid, targets.cells, at_cells.value, region.mask)
+    transects, missed = across_the_map(request.sections, field, at_cells, samples, region.elevation)
     result = PropertyMap(
         quantity=mapped.quantity,
         points=(survey.to_points() if survey else targets.points).adding(fields),
         rasters=into_rasters(request.kind, targets.raster(_bands(mapped, name, request.classes))),
-        findings=mapped.findings + outline_findings(targets, region, zones),
+        findings=mapped.findings + outline_findings(targets, region, zones) + missed,
         survey=survey,
         classes=class_table(sums, request.classes, mapped.quantity),
         means=mean_table(sums, mapped.quantity),
         expected_error=targets.mean(prediction.error),
         method=mapped.method,
-        samples=fit.trials.samples if fit else None,
+        samples=samples,
         validation=fit.validation if fit else None,
         _compare=partial(error_without_readings, targets.site, fit),
+        _field=field,
+        _transects=transects,
     )
     return result, sums, dug
 

@@ -26,6 +26,7 @@ from .inputs.zones import checked_digging, checked_zones
 from .options import CLASSES, METHODS
 from .request import Corrections, Probes, Radar, Region, SampledRequest, Sampler
 from .results import PropertyMap
+from .sections import named_lines
 from .summary import summarise
 from .thickness_estimate import Thickness, at_readings, estimate_thickness
 from .thickness_layers import boundary_elevation, conductivities, years_left
@@ -232,7 +233,7 @@ def map_thickness(
         method,
         checked_levels(classes, THICKNESS),
         lost_thicknesses(loss_rate),
-        sections,
+        named_lines(sections),
         checked_digging(plots, acrotelm, chainage),
         probes=probe_layers(probes, probe_field, minimum_field, probe_unit),
         radar=Radar(radar, radar_field, radar_velocity, radar_velocity_sd),

@@ -9,6 +9,7 @@ from ...emi_plugin.mapping.options import OPTIONS, Option
 from ...emi_plugin.mapping.products import (
     FINDINGS,
     JSON,
+    LINES,
     POLYGONS,
     PRODUCTS,
     RASTER,
@@ -18,7 +19,6 @@ from ...emi_plugin.mapping.products import (
 )
 from ...emi_plugin.support.errors import InputError
 from ...emi_plugin.support.log import warn
-from ...emi_plugin.support.packages import package_trouble
 from ..algorithm import START, Algorithm
 from ..dialogs import parameters as p
 from ..dialogs import shared_parameters as shared
@@ -139,17 +139,13 @@ def _to_make(job: "Job", kind: str, values: dict[str, Any]) -> list[Product]:
                 raise InputError(text)
             if outputs.is_saved(name):
                 warn(f"{text} It was not made.")
-        elif product.form == POLYGONS:
-            # Those that are made by default must not stop a run without shapely.
-            asked = outputs.wanted(name)
-            trouble = package_trouble("shapely") if asked or outputs.folder else "not wanted"
-            if trouble and outputs.is_saved(name):
-                raise InputError(f"{label}: {trouble}")
-            if trouble and asked:
-                warn(f"No {label.lower()} were made. {trouble}")
-            if trouble:
-                products.remove(product)
-    return products
+    unused = [
+        product
+        for product in products
+        if product.form in (LINES, POLYGONS)
+        and not (outputs.folder or (product.output and outputs.wanted(product.output)))
+    ]
+    return [product for product in products if product not in unused]
 
 
 def _hand_over(job: "Job", bundle: "Bundle") -> None:

@@ -8,7 +8,7 @@ from qgis.PyQt import sip
 
 from ...emi_plugin.data.points import Points
 from ...emi_plugin.data.rasters import Image, RasterSampler
-from ...emi_plugin.mapping.products import JSON, POINTS, POLYGONS, RASTER, TABLE, Product
+from ...emi_plugin.mapping.products import JSON, LINES, POINTS, POLYGONS, RASTER, TABLE, Product
 from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.folder import REPORT, RESULTS, Folder, named_inputs
 from ...emi_plugin.support.blocks import in_background
@@ -31,6 +31,7 @@ PROJECT, PRINTED = "project.qgz", "map.pdf"
 _FEATURES: dict[str, Callable[[Any], Features]] = {
     POINTS: Features.of,
     POLYGONS: lambda outlines: Features(outlines.fields, None, outlines.crs, outlines.shapes),
+    LINES: lambda outlines: Features(outlines.fields, None, outlines.crs, outlines.shapes),
     TABLE: Features,
 }
 

@@ -83,7 +83,7 @@ class Project:
 
     def _look(self, product: Product, result: Any) -> Look | None:
         content = self._bundle.contents[product]
-        if product.form == products.TABLE:
+        if product.form in (products.TABLE, products.LINES):
             return None
         if product.form == products.POLYGONS:
             return Categories.ordered(product.shown, content.fields[product.shown])

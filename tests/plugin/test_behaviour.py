@@ -275,9 +275,9 @@ def test_classes_and_findings_load_styled_and_shapely_is_optional(
     assert renderers["Findings"].classAttribute() == "severity"
     assert renderers["Probability of over 1 m"].classificationMax() == 1
     monkeypatch.setitem(sys.modules, "shapely", None)
-    assert "CLASS_POLYGONS" not in run("mapthickness", PROBES=probes, **outputs)
-    assert run.said("No class polygons were made")
-    assert "shapely" in run.error("mapthickness", PROBES=probes, CLASS_POLYGONS=tmp_path / "c.gpkg")
+    drawn = run("mapthickness", PROBES=probes, CLASSES="1", CLASS_POLYGONS="TEMPORARY_OUTPUT")
+    shapes = [feature.geometry() for feature in drawn["CLASS_POLYGONS"].getFeatures()]
+    assert [shape.isGeosValid() for shape in shapes] == [True, True]
 
 
 def test_the_active_layer_model(run, tmp_path):
