@@ -70,6 +70,7 @@ class ConductivityMap(MapResult):
     profiles: list[LayeredModels]
     sections: list[Polygon]
     _misfit_before: float = field(repr=False)
+    _fitted_known_ground: bool = field(repr=False)
 
     @cached_property
     def _colour_range(self) -> tuple[float, float]:
@@ -194,6 +195,7 @@ def map_conductivity(
             profiles=list(map(_as_deep_as_seen, known)),
             sections=lines,
             _misfit_before=meter.misfit_before,
+            _fitted_known_ground=bool(len(fit.site.setup.known)),
         )
 
     return pipeline.run(request, screen, interpret, progress)
