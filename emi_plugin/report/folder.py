@@ -4,11 +4,11 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from itertools import count, filterfalse
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import __version__
 from ..data.rasters import RasterSampler
@@ -88,8 +88,15 @@ class Folder:
     def write(self, name: str, content: bytes | str) -> None:
         write_staged(self.place(name), self.path / name, content)
 
-    def finish(self, algorithm: str, inputs: Mapping[str, Any]) -> None:
-        """`inputs` are the tool's parameters, with paths relative to the folder."""
+    def finish(
+        self,
+        algorithm: str,
+        inputs: Mapping[str, Any],
+        layer_names: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        """`inputs` are the tool's parameters, with paths relative to the folder. `layer_names` has
+        what the user called each parameter's layers.
+        """
         digests = {}
         for file in sorted(self.stage.iterdir()):
             if file.name in self._names:
@@ -105,6 +112,7 @@ class Folder:
             "algorithm": algorithm,
             "inputs": {name: "" if value is None else value for name, value in inputs.items()}
             | {"FOLDER": _REPEAT},
+            "layer_names": {name: given for name, given in (layer_names or {}).items() if given},
             "files": list(digests),
         }
         record["sha256"] = digests | {RUN: _record_digest(record)}
@@ -128,6 +136,29 @@ class Folder:
                 f"Moved {', '.join(kept)} to {aside}, in case they hold work of yours. They have "
                 "changed since the last run, or that run did not record their content."
             )
+
+
+class Run(NamedTuple):
+    """As `Folder.finish` was given it. Release 0.3.0 recorded no names."""
+
+    algorithm: str
+    inputs: dict[str, Any]
+    layer_names: dict[str, list[str]]
+
+
+def recorded_run(file: Path) -> Run:
+    try:
+        record = json.loads(file.read_bytes())
+        is_ours = record["format"] == _FORMAT
+        run = Run(record["algorithm"], dict(record["inputs"]), dict(record.get("layer_names", {})))
+        is_newer = record["format_version"] > _FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise InputError(f"{file} is no record of a map. Choose the {RUN} in a map's folder.")
+    if is_newer:
+        raise InputError(f"{file} is from a newer EMI Toolbox than this one. Update the toolbox.")
+    return run
 
 
 def _digest(file: Path) -> str:
