@@ -12,6 +12,7 @@ POINTS, LINES, POLYGONS = "points", "lines", "polygons"
 # The looks: ramps of colour by matplotlib's names, and the kinds of symbol.
 DEPTH, HEIGHT, CONDUCTIVITY, CHANCE, DOUBT = "YlGnBu", "YlGnBu_r", "viridis", "PuBu", "Oranges"
 FLAGS, CLASSES, SAMPLES, FINDINGS = "flags", "classes", "samples", "findings"
+ZONES = "zones"
 # The groups of the project's layers.
 ABOVE, MAP, SURENESS, READINGS, TABLES = "", "Map", "How sure the map is", "Readings", "Tables"
 
@@ -82,6 +83,7 @@ class Product(NamedTuple):
 
 
 _SURVEY, _THRESHOLDS = Need("INPUT", "a survey"), Need("CLASSES", "thresholds between classes")
+_ZONES = Need("ZONES", "zones")
 _LOSS = Need("LOSS_RATE", "the yearly loss, under Advanced")
 
 
@@ -147,6 +149,16 @@ _OF_SAMPLES = (
         "samples_used", POINTS, "{samples}", look=SAMPLES, group=ABOVE, source=attrgetter("_used")
     ),
     Product(
+        "zone_outlines",
+        POLYGONS,
+        "Zones",
+        look=ZONES,
+        group=ABOVE,
+        needs=_ZONES,
+        shown="zone",
+        source=methodcaller("_zone_outlines"),
+    ),
+    Product(
         "classes",
         POLYGONS,
         "Classes",
@@ -186,7 +198,7 @@ _THICKNESS = (
         "excavation",
         "Excavation table",
         "The volume of each zone, with subtotals by name and a total, which count overlaps once.",
-        needs=Need("ZONES", "zones"),
+        needs=_ZONES,
         file="excavation.csv",
     ),
     _table("means", "Means", ""),

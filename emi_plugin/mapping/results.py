@@ -109,6 +109,7 @@ class PropertyMap(MapResult):
     _compare: Callable[[], tuple[float, float] | None] = field(repr=False)
     _field: CellField = field(repr=False)
     _transects: list[Transect] = field(repr=False)
+    _zone_outlines: Callable[[], Outlines | None] = field(repr=False)
 
     @property
     def sections(self) -> list[Polygon]:

@@ -23,7 +23,7 @@ from .products import PRODUCTS
 from .request import SampledRequest
 from .results import PropertyMap
 from .sections import across_the_map
-from .totals.excavation import ZONE, Row, rows_of
+from .totals.excavation import ZONE, Row, row_outlines, rows_of
 from .totals.tables import class_table, mean_table
 from .totals.zones import Totals, Zone, totals, zones_of
 
@@ -41,6 +41,7 @@ def summarise(
     samples = fit.trials.samples if fit else None
     field = CellField(targets.footprint.grid, targets.cells, at_cells.value, region.mask)
     transects, missed = across_the_map(request.sections, field, at_cells, samples, region.elevation)
+    outlined = [row for row, _ in dug] or [Row(ZONE, [n], zone) for n, zone in enumerate(zones[1:])]
     result = PropertyMap(
         quantity=mapped.quantity,
         points=(survey.to_points() if survey else targets.points).adding(fields),
@@ -56,6 +57,7 @@ def summarise(
         _compare=partial(error_without_readings, targets.site, fit),
         _field=field,
         _transects=transects,
+        _zone_outlines=partial(row_outlines, outlined, targets.points.crs),
     )
     return result, sums, dug
 

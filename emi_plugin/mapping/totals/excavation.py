@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.polygon import Polygon, inside
+from ...spatial.outlines import Outlines
+from ...spatial.overlay import Window
 from ...spatial.shares import trial_places
 from ...spatial.strips import length_of
 from ...support.arrays import Column, Floats
@@ -15,7 +17,7 @@ from ..inputs.targets import Targets
 from ..request import Plot
 from .classes import adding_up
 from .tables import estimates, volume_table
-from .zones import Totals, Zone, ground_of, zone_of
+from .zones import Totals, Zone, ground_of, zone_labels, zone_of
 
 STRETCH, ZONE, SUBTOTAL, TOTAL = "stretch", "zone", "subtotal", "total"
 # A last stretch that is shorter than this, in m, goes with the one before it.
@@ -73,6 +75,22 @@ def rows_of(
         if len(members) > 1:
             rows.append(together(SUBTOTAL, name, members))
     return [*rows, together(TOTAL, "All zones", range(len(plots)))] if len(plots) > 1 else rows
+
+
+def row_outlines(rows: Sequence[Row], crs: str | None) -> Outlines | None:
+    """The ground of each zone and stretch, whether or not it is mapped. None without any."""
+    drawn = [row for row in rows if row.level in (STRETCH, ZONE)]
+    zones = {row.members[0]: row.zone.name for row in drawn if row.level == ZONE}
+    labels = dict(zip(zones, zone_labels(list(zones.values())), strict=True))
+    fields = {
+        "zone": np.array([labels[row.members[0]] for row in drawn], dtype=object),
+        "level": np.array([row.level for row in drawn], dtype=object),
+        "number": np.array([row.members[0] + 1 for row in drawn]),
+        "from_m": np.array([row.start for row in drawn], dtype=float),
+        "to_m": np.array([row.end for row in drawn], dtype=float),
+    }
+    shapes = [Window(None, row.zone.ground).peel([])[0][0] for row in drawn]
+    return Outlines(shapes, fields, crs) if shapes else None
 
 
 def excavation_table(

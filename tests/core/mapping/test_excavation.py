@@ -130,6 +130,12 @@ def test_a_zone_has_the_same_figures_in_every_table(sloping):
         assert np.array_equal(zones[name], sloping.volumes[name][zones["number"].astype(int)])
 
 
+def test_the_zones_are_drawn_as_they_were_summed(sloping):
+    drawn = emi.to_geodataframe(sloping._zone_outlines())
+    assert drawn.area.tolist() == pytest.approx([200, 200, 40, 440, 300, 600, 160])
+    assert drawn["zone"].tolist() == ["track 1"] * 4 + ["track 2", "base", "beyond"]
+
+
 def test_overlaps_are_named_from_the_largest(sloping):
     [found] = [one for one in sloping.findings if one.kind == "zones overlap"]
     assert "'base' with 'track 2' by 42 m² and 'track 1' with 'track 2' by 24 m²" in found.text
