@@ -20,8 +20,8 @@ Result = TypeVar("Result", bound=MapResult)
 # These make the headline figures mean something else.
 _URGENT = {"unit", "depth field", "displaced probes", "probes contradicted", "mixed samples"}
 _URGENT |= {"no positions", "one line", "radar scale", "radar bias", "partly mapped", "unresolved"}
-_URGENT |= {"unfair sample"}
-_URGENT |= {"separate sites", "shared position"}
+_URGENT |= {"unfair sample", "separate sites", "shared position", "empty probes"}
+_URGENT |= {"unmarked minimums"}
 
 
 def run(

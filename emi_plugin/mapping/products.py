@@ -35,7 +35,8 @@ class Product(NamedTuple):
 
     A raster holds the bands whose names match the pattern `bands`. Any other product has a `source`
     that takes it from a result. `look` applies to the band or the field that is `shown`, by default
-    the first band. `emi-map` also writes it as a `file` of its own.
+    the first band. `emi-map` also writes it as a `file` of its own, and so does a tool's folder if
+    it is `for_spreadsheets`.
 
     With a `shared_scale`, which takes its ends from a result, the project has a layer for each band
     on that logarithmic scale, in a group of their own.
@@ -56,6 +57,7 @@ class Product(NamedTuple):
     parameter: str = ""
     on_request: bool = False
     file: str = ""
+    for_spreadsheets: bool = False
     shared_scale: Callable[[Any], tuple[float, float]] | None = None
 
     @property
@@ -200,6 +202,14 @@ _THICKNESS = (
         "The volume of each zone, with subtotals by name and a total, which count overlaps once.",
         needs=_ZONES,
         file="excavation.csv",
+        for_spreadsheets=True,
+    ),
+    _table(
+        "schedule",
+        "Schedule of probes",
+        "Every probe given, with the map's value there, and whether it was used.",
+        file="probes.csv",
+        for_spreadsheets=True,
     ),
     _table("means", "Means", ""),
     Product(

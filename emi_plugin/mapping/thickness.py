@@ -26,6 +26,7 @@ from .inputs.zones import checked_digging, checked_zones
 from .options import CLASSES, METHODS
 from .request import Corrections, Probes, Radar, Region, SampledRequest, Sampler
 from .results import PropertyMap
+from .schedule import probe_schedule
 from .sections import named_lines
 from .summary import summarise
 from .thickness_estimate import Thickness, at_readings, estimate_thickness
@@ -77,6 +78,10 @@ class ThicknessMap(PropertyMap):
         which its zones count more than once and it does not; the number of `probes` in it;
         `greatest_m`, mapped or probed, and `greatest_is_minimum`; `mean_m`; and, given an acrotelm,
         `acrotelm_m3` and `catotelm_m3` with `_lo` and `_hi`.
+    schedule
+        A row for each probe given, or None: `name`, `layer`, `x`, `y`, `thickness_m`, `minimum`,
+        `class`, `mapped_m`, `held_out_m`, `used` and `remark`; and `date`, `surveyor`, `substrate`,
+        `condition`, `photo` and `note` where a layer has them.
     """
 
     _kind = "thickness"
@@ -88,6 +93,7 @@ class ThicknessMap(PropertyMap):
     loss_rate: float | None = None
     lasting: dict[str, Column] | None = None
     excavation: dict[str, Column] | None = None
+    schedule: dict[str, Column] | None = None
 
 
 def map_thickness(
@@ -306,6 +312,7 @@ def _interpret(
         excavation_table(targets, mapped.prediction.value, samples, plots, dug, density)
         if dug
         else None,
+        probe_schedule(request.probes, readings.spacing, samples, common) or None,
         **vars(replace(common, points=common.points.adding(fields), rasters=rasters)),
     )
 

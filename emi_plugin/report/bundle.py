@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..corrections.section_lines import matched_lines
 from ..data.grid import stack
 from ..data.points import Points, concatenate
 from ..mapping.conductivity import ConductivityMap, map_conductivity
+from ..mapping.inputs.visits import with_more_probes
 from ..mapping.inputs.zones import named_zones
 from ..mapping.options import OPTIONS
 from ..mapping.products import POINTS, POLYGONS, RASTER, TABLE, Product
@@ -33,13 +35,11 @@ def _thickness(**arguments: Any) -> list[ThicknessMap]:
         if field and arguments[name] is not None:
             raise InputError("Give bulk density and carbon once each: as a value, or as a field.")
         arguments[name] = field or arguments[name]
-    # Given only further layers, the first of those takes the first place.
-    first = slice(arguments["probes"] is None, None)
-    arguments["probes"] = [arguments["probes"], *arguments.pop("more_probes")][first]
-    for name in ("probe_field", "probe_unit"):
-        text = arguments.pop(f"more_{name}s")
-        more = [word.strip() for word in text.split(",")] if text.strip() else []
-        arguments[name] = [arguments[name], *more][first]
+    names = "probes", "probe_field", "probe_unit"
+    more = (arguments.pop(f"more_{name}") for name in ("probes", "probe_fields", "probe_units"))
+    arguments.update(
+        zip(names, with_more_probes(itemgetter(*names)(arguments), *more), strict=True)
+    )
     return [map_thickness(**arguments)]
 
 
