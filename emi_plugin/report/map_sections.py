@@ -12,7 +12,8 @@ from ..mapping.inputs.samples import Quantity
 from ..mapping.results import PropertyMap
 from ..mapping.sections import Nearby, Transect
 from ..spatial.lines import vertex_distances
-from ..support.arrays import Floats
+from ..support.arrays import Column, Floats
+from ..support.log import counted
 from .figures import MAIN, SECOND, Picture, plain, render, with_unit
 from .page import Page
 from .traces import Trace, lettered, shortened
@@ -21,13 +22,17 @@ _INCH, _PRINTED_DPI = 25.4, 250
 # In mm: a figure's width on the sheet and in the report, and its margins.
 _PRINTED_WIDTH, _REPORT_WIDTH, _LEFT, _RIGHT, _ABOVE, _BELOW = 277.0, 229.0, 18.0, 6.0, 7.0, 17.0
 # In mm: the heights of the plan, of the elevations and of the values, and the gap between them.
-_PLAN, _ELEVATIONS, _VALUES, _GAP = 13.0, 52.0, 36.0, 5.0
+_PLAN, _ELEVATIONS, _VALUES, _GAP = 16.0, 52.0, 36.0, 5.0
 # A long line is drawn in parts, so that a cell keeps a third of a mm.
 _MOST_CELLS, _MOST_PARTS = 750, 6
 # Samples within this share of the reach count as on the line.
 _CLOSE = 0.25
-# In mm: the width of a letter of a sample's name.
-_LETTER = 1.3
+# In mm: the width of a letter of a sample's name, its height, and the width of its marker.
+_LETTER, _LINE, _MARKER = 1.4, 2.2, 1.6
+# Where a name is tried: above, below, to the right and to the left.
+_SIDES = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
+# The plan shows so many times the reach on each side, which leaves room for names.
+_PLAN_SPAN = 1.6
 # In degrees. A curve that is drawn with many corners turns by less at each.
 _BEND = 20
 _LAYER, _BAND, _BLANK = "#e3d3b8", 0.25, "#eeeeee"
@@ -117,10 +122,11 @@ def _figure(part: _Part, quantity: Quantity, material: str, width: float) -> Fig
         _draw_plan(plan, part, transect.nearby, quantity.noun)
     if ground is not None and has_ground:
         _draw_layer(elevations, part, ground, material)
-        _exaggerate(elevations, "Elevation (m)", from_the_top=False)
+        gaps = "Blank where the DEM has no value. " if np.isnan(ground[shown]).any() else ""
+        _remark(elevations, gaps + _exaggerate(elevations, "Elevation (m)", from_the_top=False))
     if quantity.is_thickness:
         _draw_layer(values, part, np.zeros(len(transect.along)), material)
-        _exaggerate(values, "Depth (m)", from_the_top=True)
+        _remark(values, _exaggerate(values, "Depth (m)", from_the_top=True))
         values.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")
     else:
         _draw_values(values, part, quantity)
@@ -158,26 +164,42 @@ def _size(axes: Any) -> Floats:
 
 
 def _draw_plan(axes: Any, part: _Part, nearby: Nearby, noun: str) -> None:
-    """Where the samples are, seen from above, with their names if those have room."""
+    """Where the samples are, seen from above."""
     rows, reach = part.holds(nearby.along), nearby.reach
-    axes.axhline(0, color="black", linewidth=0.5)
+    axes.axhline(0, color="0.6", linewidth=0.5)
     _draw_samples(axes, part, nearby, nearby.off)
-    axes.set_ylim(-1.5 * reach, 1.5 * reach)
-    axes.set_yticks([-reach, 0, reach], [f"{reach:g} m right", "Line", f"{reach:g} m left"])
-    names = [plain(shortened(str(name))) for name in nearby.samples.names[rows]]
-    along, off = nearby.along[rows], nearby.off[rows]
-    room = _LETTER * (max(map(len, names), default=0) + 1)
-    places = (along - part.start) / (part.end - part.start) * _size(axes)[0]
-    have_room = (np.diff(places) >= room).all()
-    for name, place, *xy in zip(names, places, along, off, strict=True) if have_room else ():
-        across = "left" if place < room / 2 else "center"
-        across = "right" if place > _size(axes)[0] - room / 2 else across
-        look = {"ha": across, "va": "center", "size": 6, "textcoords": "offset points"}
-        axes.annotate(name, xy, (0, -7 if xy[1] > 0 else 6), **look)
-    text = (
-        f"{noun.capitalize()}s within {reach:g} m of the line, from above: {len(names) or 'none'}"
-    )
-    _remark(axes, text if have_room else f"{text}, too close together to name")
+    axes.set_ylim(-_PLAN_SPAN * reach, _PLAN_SPAN * reach)
+    axes.set_yticks([-reach, 0, reach], [f"{reach:,g} m right", "Line", f"{reach:,g} m left"])
+    xy = np.column_stack([nearby.along, nearby.off])[rows]
+    text = f"Seen from above: {counted(len(xy), noun)} within {reach:,g} m"
+    if unnamed := len(xy) - _name(axes, xy, nearby.samples.names[rows]):
+        text += f", {'all' if unnamed == len(xy) else unnamed} without room for a name"
+    _remark(axes, text)
+
+
+def _name(axes: Any, xy: Floats, names: Column) -> int:
+    """Beside each point that has room, if most do. Returns how many."""
+    size, (low, high) = _size(axes), np.transpose([axes.get_xlim(), axes.get_ylim()])
+    places, named = (xy - low) / (high - low) * size, []
+    # The middles and the half sides of the markers, and then of the names too, in mm.
+    middles, halves = places, np.full(places.shape, _MARKER / 2)
+    for point, place, name in zip(xy, places, names, strict=True):
+        text = shortened(str(name), 24)
+        half = np.array([_LETTER * len(text), _LINE]) / 2
+        for side in _SIDES:
+            middle = place + side * (half + 0.6 * _MARKER)
+            is_free = (np.abs(middles - middle) > halves + half).any(axis=1).all()
+            if is_free and (half <= middle).all() and (middle + half <= size).all():
+                middles, halves = np.vstack([middles, middle]), np.vstack([halves, half])
+                named.append((plain(text), point, side))
+                break
+    if 2 * len(named) < len(xy):
+        return 0
+    for text, point, (right, up) in named:
+        look = {"ha": ("center", "left", "right")[right], "va": ("center", "bottom", "top")[up]}
+        away = 0.6 * _MARKER / _INCH * 72 * np.array([right, up])
+        axes.annotate(text, point, away, textcoords="offset points", size=6, **look)
+    return len(named)
 
 
 def _remark(axes: Any, text: str) -> None:
@@ -234,10 +256,10 @@ def _draw_estimate(axes: Any, along: Floats, estimate: Any, label: str) -> None:
     axes.fill_between(along, *ends, color=MAIN, alpha=_BAND, linewidth=0, label="90% band")
 
 
-def _exaggerate(axes: Any, label: str, from_the_top: bool) -> None:
-    """By the largest round factor at which all that is drawn fits."""
+def _exaggerate(axes: Any, label: str, from_the_top: bool) -> str:
+    """By the largest round factor at which all that is drawn fits. Returns that in words."""
     (low, high), (width, height) = axes.dataLim.intervaly, _size(axes)
-    # Of the elevations that would fill the axes at true scale, and of bare ground's 10 cm.
+    # In m of height. Even bare ground is drawn 10 cm deep.
     at_true_scale, needed = np.ptp(axes.get_xlim()) * height / width, 1.1 * max(high - low, 0.1)
     power = 10.0 ** np.floor(np.log10(at_true_scale / needed))
     steps = 10, 8, 6, 5, 4, 3, 2.5, 2, 1.5, 1
@@ -248,7 +270,7 @@ def _exaggerate(axes: Any, label: str, from_the_top: bool) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
     axes.grid(axis="y", color="0.88", linewidth=0.4)
     axes.set_axisbelow(True)
-    _remark(axes, f"Vertical exaggeration ×{factor:,g}")
+    return f"Vertical exaggeration ×{factor:,g}"
 
 
 def _mark_line(axes: Any, part: _Part) -> None:
