@@ -59,7 +59,7 @@ def layout(generator):
 
 
 def synthetic(kind, seeds):
-    held = defaultdict(list)
+    misses = defaultdict(list)
     xy = ORIGIN + np.mgrid[STEP / 2 : 120 : STEP, STEP / 2 : 80 : STEP].reshape(2, -1).T
     for seed in seeds:
         case = KINDS[kind](seed)
@@ -78,9 +78,10 @@ def synthetic(kind, seeds):
             for name, thickness in parts.items():
                 truth = thickness[ground].mean() * table["area_m2"][index]
                 low, high = (table[name + end][index] for end in ("_lo", "_hi"))
-                # Where the peat is everywhere deeper than the acrotelm, both ends are the truth.
-                held[level, name].append(low * (1 - 1e-6) <= truth <= high * (1 + 1e-6))
-    row(kind, *(f"{100 * np.mean(held[key]):.0f}" for key in COLUMNS))
+                misses[level, name].append(max(low - truth, truth - high) / (truth or 1))
+    # Where the peat is everywhere deeper than the acrotelm, both ends are the truth, to rounding.
+    held = (f"{100 * np.mean(np.less(misses[key], 1e-6)):.0f}" for key in COLUMNS)
+    row(kind, *held, f"{100 * max(misses['subtotal', 'acrotelm_m3']):.1f}")
 
 
 def long_moss():
@@ -109,7 +110,7 @@ def main():
     parser.add_argument("--sites", type=int, default=40)
     parser.add_argument("--first", type=int, default=400_000)
     options = parser.parse_args()
-    row("Kind", *COLUMNS.values())
+    row("Kind", *COLUMNS.values(), "The acrotelm's worst miss (%)")
     for kind in options.kinds:
         if kind not in KINDS:
             long_moss()

@@ -12,8 +12,9 @@ from ..data.survey import Survey
 from ..spatial.cell_field import CellField
 from ..spatial.neighbours import shared_gaps
 from ..support.arrays import Column
+from ..support.blocks import in_background
 from ..support.log import counted, warn
-from ..support.progress import Progress
+from ..support.progress import Progress, heartbeat
 from .audit.outlines import outline_findings
 from .fitting import Mapped, error_without_readings
 from .inputs.targets import Targets
@@ -68,7 +69,8 @@ def _summed(
     """A zone has one set of draws, so that every table gives it the same interval."""
     targets, region, digging, rows = mapped.targets, request.region, request.digging, []
     if digging and not lie_along_x(targets.points):
-        rows = rows_of(targets, region.mask, region.zones, zones[1:], digging.chainage)
+        cut_up = partial(rows_of, targets, region.mask, region.zones, zones[1:], digging.chainage)
+        rows = in_background(cut_up, heartbeat(progress))
     further = [row.zone for row in rows if row.level != ZONE]
     inputs = targets, mapped.surface, mapped.prediction, request.levels, zones + further
     sums = totals(*inputs, progress, digging.acrotelm if digging else None)

@@ -11,9 +11,10 @@ from ..data.polygon import Polygon
 from ..data.survey import Survey
 from ..interpretation.regression import LearningCurve, learning_curve
 from ..support.arrays import Column, Floats
+from ..support.blocks import in_background
 from ..support.errors import InputError, require_choice
 from ..support.findings import WARNING, Finding
-from ..support.progress import Progress, stages, unwatched
+from ..support.progress import Progress, part, stages, unwatched
 from . import pipeline
 from .fitting import Trials
 from .inputs.picks import Picks, joined, screen_picks
@@ -301,6 +302,8 @@ def _interpret(
         bands |= years_left(mapped.prediction.estimate, request.loss_rate)
     rasters = common.rasters | pipeline.into_rasters(request.kind, targets.raster(bands))
     density, plots = carbon.density if carbon else None, request.region.zones
+    tabled = partial(excavation_table, targets, mapped.prediction.value, samples, plots, dug, density)
+    excavation = in_background(tabled, part(stage["layers"], 1, 1)) if dug else None
     return ThicknessMap(
         volume_table(sums, density),
         at_readings(mapped, common.survey, usual),
@@ -309,9 +312,7 @@ def _interpret(
         request.calibrated,
         request.loss_rate,
         lasting_table(sums, request.levels) if request.loss_rate else None,
-        excavation_table(targets, mapped.prediction.value, samples, plots, dug, density)
-        if dug
-        else None,
+        excavation,
         probe_schedule(request.probes, readings.spacing, samples, common) or None,
         **vars(replace(common, points=common.points.adding(fields), rasters=rasters)),
     )

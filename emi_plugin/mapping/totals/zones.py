@@ -125,16 +125,14 @@ def totals(
     added_overall = spread_adds(zones[0])
     centre, deviation = _discrepancy(targets, prediction, added_overall, tally)
 
-    def sum_up(zone: Zone) -> Totals:
+    def sum_up(zone: Zone, rows: Integers, draws: Floats) -> Totals:
         area = float(zone.shares.sum() * cell_area)
         if not area:
             none = np.zeros((len(levels), 2))
             upper = np.zeros(1) if depth else None
             return Totals(zone.name, 0.0, np.zeros(2), none, none[:, 0], real, upper)
-        count = most // 5 if zone.one_of_many else most
-        rows = zone.rows[in_proportion(zone.shares, count)]
-        weights = zone.shares if len(zone.rows) <= count else np.ones(count)
-        draws, whole = surface.simulate(rows), best(zone.rows, zone.shares)
+        weights = zone.shares if len(rows) == len(zone.rows) else np.ones(len(rows))
+        whole = best(zone.rows, zone.shares)
         error = prediction.error[rows, None]
         sums = [weights @ draws, *(weights @ passing(draws - level, error) for level in levels)]
         # The raster says how far these cells are from standing for all.
@@ -150,8 +148,28 @@ def totals(
             upper = area * np.average(np.minimum(draws + shift[0], depth), 0, weights)
         return Totals(zone.name, area, integral, above, drawn, real, upper)
 
+    def sum_up_all(batch: list[tuple[Zone, Integers]]) -> list[Totals]:
+        cells = np.unique(np.concatenate([rows for _, rows in batch]))
+        draws = surface.simulate(cells) if len(cells) else np.empty((0, 0))
+        return [sum_up(zone, rows, draws[np.searchsorted(cells, rows)]) for zone, rows in batch]
+
     # One at a time, since the first sets the draws up for all.
-    return list(map_blocks(sum_up, zones, progress=progress, ahead=1))
+    batches = map_blocks(sum_up_all, _batches(zones, most), progress=progress, ahead=1)
+    return [one for batch in batches for one in batch]
+
+
+def _batches(zones: Sequence[Zone], most: int) -> list[list[tuple[Zone, Integers]]]:
+    """Each zone with the rows to draw at. Any draw has a fixed cost, which small zones share."""
+    batches: list[list[tuple[Zone, Integers]]] = []
+    room = 0
+    for zone in zones:
+        rows = zone.rows[in_proportion(zone.shares, most // 5 if zone.one_of_many else most)]
+        if len(rows) > room:
+            batches.append([])
+            room = most
+        batches[-1].append((zone, rows))
+        room -= len(rows)
+    return batches
 
 
 def _discrepancy(
