@@ -302,7 +302,9 @@ def _interpret(
         bands |= years_left(mapped.prediction.estimate, request.loss_rate)
     rasters = common.rasters | pipeline.into_rasters(request.kind, targets.raster(bands))
     density, plots = carbon.density if carbon else None, request.region.zones
-    tabled = partial(excavation_table, targets, mapped.prediction.value, samples, plots, dug, density)
+    tabled = partial(
+        excavation_table, targets, mapped.prediction.value, samples, plots, dug, density
+    )
     excavation = in_background(tabled, part(stage["layers"], 1, 1)) if dug else None
     return ThicknessMap(
         volume_table(sums, density),
