@@ -107,8 +107,9 @@ def across_the_map(
         transects.append(Transect(name, line, along, Estimate(*profiles), ground, nearby))
     findings = _missed(far, "where nothing is mapped")
     if without_ground:
+        names = listed(dict.fromkeys(without_ground))
         text = (
-            f"The elevation model has no value along some or all of {listed(without_ground)}. "
+            f"The elevation model has no value along some or all of {names}. "
             "There the section shows only the depth below the ground."
         )
         findings.append(Finding("sections", WARNING, text))

@@ -15,7 +15,9 @@ from .shares import covered
 
 # Of the largest value: how far each is kept from a level, so that no ring touches itself.
 _CLEARANCE = 1e-6
-_TOP = np.finfo(float).max
+# Of a cell's side. Anything smaller is rounding, or a lone value that is exactly on a level.
+_SPECK = 1e-3
+_TOP = float(np.finfo(float).max)
 _MOST_INTERVALS = 12
 # In m. No rod tells a smaller difference in thickness.
 _FINEST = 0.01
@@ -30,7 +32,7 @@ def class_outlines(field: CellField, thresholds: Sequence[float]) -> Outlines:
     tracer = _Tracer(field.frame, _clear_of(thresholds, field.extended()))
     classes = _ground(field).peel(map(tracer.above, thresholds))
     areas = np.array([area for _, area in classes])
-    rows = np.flatnonzero(areas)
+    rows = np.flatnonzero(areas > (_SPECK * field.grid.cell_size) ** 2)
     fields = {"class": rows + 1, "area_m2": areas[rows]}
     return Outlines([classes[row][0] for row in rows], fields, field.grid.crs)
 
@@ -62,7 +64,7 @@ def round_levels(low: float, high: float, least: float) -> list[float]:
     interval = next(step * power for step in (1, 2, 5, 10) if step * power >= wanted)
     multiples = np.arange(np.floor(low / interval), np.ceil(high / interval) + 1)
     levels = (float(f"{multiple * interval:.12g}") for multiple in multiples)
-    return [level for level in levels if low < level <= high]
+    return [level for level in levels if low < level < high]
 
 
 class _Tracer:
@@ -71,6 +73,7 @@ class _Tracer:
     def __init__(self, frame: Grid, values: Floats) -> None:
         rows, columns = (frame.cell_size * (np.arange(count) + 0.5) for count in frame.shape)
         x, y = np.meshgrid(frame.west + columns, (frame.north - rows)[::-1])
+        self._speck = _SPECK * frame.cell_size
         z = np.ma.masked_invalid(values[::-1])
         try:
             from contourpy import contour_generator
@@ -83,7 +86,8 @@ class _Tracer:
             self._generator = contour_generator(x, y, z, name="mpl2014", corner_mask=False)
 
     def along(self, level: float) -> list[Floats]:
-        return list(self._generator.create_contour(level)[0])
+        lines = self._generator.create_contour(level)[0]
+        return [line for line in lines if np.ptp(line, axis=0).max() > self._speck]
 
     def above(self, level: float) -> list[Rings]:
         polygons = zip(*self._generator.create_filled_contour(level, _TOP), strict=True)
@@ -107,13 +111,14 @@ def _ground(field: CellField) -> Window:
     """The mask, and the edge of the mapped cells wherever those stop short of it."""
     mapped = field.mapped()
     if not field.mask:
-        return Window(_around(field.frame, mapped), ())
+        return Window([_around(field.frame, mapped)], ())
     masked = np.zeros_like(mapped)
     masked.ravel()[covered(field.frame, field.mask)[0]] = True
     if not (masked & ~mapped).any():
         return Window(None, field.mask)
     beyond_the_mask = maximum_filter(mapped, 3) & ~masked
-    return Window(_around(field.frame, mapped | beyond_the_mask), field.mask)
+    with_values = _Tracer(field.frame, field.extended()).above(-_TOP)
+    return Window([_around(field.frame, mapped | beyond_the_mask), with_values], field.mask)
 
 
 def _around(frame: Grid, cells: Booleans) -> list[Rings]:

@@ -80,14 +80,15 @@ class _Gdal:
 
 
 class Window:
-    """Ground to which shapes are clipped: what lies both in any `polygons` and in any `mask`.
+    """Ground to which shapes are clipped: what lies in every one of the `sets` of polygons, and in
+    any `mask`.
 
     The mask's polygons may overlap, and the rings of each lead in and out by turns.
     """
 
-    def __init__(self, polygons: Sequence[Rings] | None, mask: Sequence[Polygon]) -> None:
+    def __init__(self, sets: Sequence[Sequence[Rings]] | None, mask: Sequence[Polygon]) -> None:
         self._library = _Gdal() if "qgis.core" in sys.modules else _Shapely()
-        layers = [] if polygons is None else [self._read(polygons)]
+        layers = list(map(self._read, sets or ()))
         if mask:
             layers.append(self._joined("union", list(map(self._enclosed, mask))))
         self._shape = self._joined("intersection", layers)

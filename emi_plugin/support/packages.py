@@ -23,7 +23,9 @@ PACKAGES = {
     "scipy": Package("every tool", "python3-scipy"),
     "matplotlib": Package("plots, reports and masks", "python3-matplotlib"),
     "openpyxl": Package("reading .xlsx sheets", "python3-openpyxl", optional=True),
-    "shapely": Package("class and zone polygons", "python3-shapely", optional=True),
+    "shapely": Package(
+        "'Delineate zones', and polygons in scripts", "python3-shapely", optional=True
+    ),
     "sklearn": Package(
         "'Delineate zones' and the forest method", "python3-sklearn", True, "scikit-learn"
     ),

@@ -1,4 +1,4 @@
-"""The folder's drawing for CAD: contours, class outlines and samples, as a DXF that GDAL writes."""
+"""The folder's drawing for CAD: contours, classes, zones and samples, as a DXF that GDAL writes."""
 
 import re
 import unicodedata
@@ -10,7 +10,8 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ...emi_plugin.mapping.inputs.samples import Samples
-from ...emi_plugin.mapping.products import LINES, POLYGONS, Product
+from ...emi_plugin.mapping.products import LINES, POLYGONS, ZONES, Product
+from ...emi_plugin.mapping.totals.excavation import ZONE
 from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.sheet import mapped_box
 from ...emi_plugin.report.traces import shortened
@@ -19,15 +20,17 @@ from ...emi_plugin.spatial.outlines import Outlines
 DRAWING = "drawing.dxf"
 # Among CAD's standard colours, and seen on black as on white.
 _CLASS_COLOURS = "#bfbf00", "#00bf00", "#00bfbf", "#007fff", "#bf00bf"
-_GREY, _RED = "#808080", "#ff0000"
+_GREY, _RED, _BROWN = "#808080", "#ff0000", "#bf5f00"
 # Text is 2 mm high where the site is plotted 600 mm wide, unless the samples leave less room.
 _TEXT_TO_SITE, _TEXT_TO_SPACING = 1 / 300, 1 / 12
 # A contour is labelled if it is so many times as long as the text is high.
 _SHORTEST_LABELLED = 15
 # A DXF's text holds 250 bytes, and a letter can take seven.
 _LONGEST_NAME = 35
-# GDAL's style strings and its escaping mangle these. They pass through it as private characters.
-_PRIVATE, _RESERVED = 0xE000, '"\\{}'
+# GDAL's style strings and its escaping mangle the reserved characters, so they pass through it as
+# Unicode's private ones. This is how a DXF has them.
+_PRIVATE = 0xE000
+_RESERVED = {'"': b'"', " ": b" ", "\\": rb"\\", "{": rb"\{", "}": rb"\}"}
 
 
 class _Entity(NamedTuple):
@@ -52,13 +55,16 @@ def drawing_bytes(bundle: Bundle) -> bytes:
         for number, result in enumerate(bundle.maps, 1)
     }
     for product, content in bundle.contents.items():
-        if product.form == POLYGONS:
+        if product.name == "classes":
             entities += _class_outlines(content, prefixes)
         elif product.form == LINES:
             entities += _contours(content, height)
     for result in bundle.maps:
         if samples := getattr(result, "samples", None):
             entities += _samples(samples, prefixes[result.quantity.name], height)
+    for product, content in bundle.contents.items():
+        if product.look == ZONES:
+            entities += _zones(content, height)
     return _with_settings(_unmangled(_written(entities)), box, height)
 
 
@@ -99,6 +105,18 @@ def _contours(contours: Outlines, height: float) -> Iterator[_Entity]:
             yield _Entity("CONTOUR_LABELS", _point(*(before + after) / 2), label)
 
 
+def _zones(zones: Outlines, height: float) -> Iterator[_Entity]:
+    """Each property has the same zones, which are drawn once."""
+    rows = zip(zones.shapes, zones.fields["zone"], zones.fields["level"], strict=True)
+    for shape, name, level in dict.fromkeys(rows):
+        if (ground := ogr.CreateGeometryFromWkb(shape)).IsEmpty():
+            continue
+        yield _Entity("ZONES" if level == ZONE else "ZONE_STRETCHES", ground, f"PEN(c:{_BROWN})")
+        if level == ZONE:
+            label = _label(shortened(name, _LONGEST_NAME), 1.5 * height, _BROWN, "p:5")
+            yield _Entity("ZONE_NAMES", ground.PointOnSurface(), label)
+
+
 def _samples(samples: Samples, prefix: str, height: float) -> Iterator[_Entity]:
     """A probe has its thickness as its height too. Bounds have a layer to be left out by."""
     noun, is_thickness = prefix + samples.quantity.noun.upper(), samples.quantity.is_thickness
@@ -125,7 +143,7 @@ def _label(text: str, height: float, colour: str, placing: str) -> str:
     """An empty pair of braces keeps %% and \\U+ from being read as the start of a code."""
     letters = (
         chr(_PRIVATE + ord(letter)) if letter in _RESERVED else _printable(letter)
-        for letter in text
+        for letter in re.sub(r"\s", " ", text)
     )
     inert = re.sub(r"%(?=%)|[UM](?=\+)", r"\g<0>{}", "".join(letters))
     return f'LABEL(f:"Arial",t:"{inert}",s:{height:g}g,c:{colour},{placing})'
@@ -133,8 +151,6 @@ def _label(text: str, height: float, colour: str, placing: str) -> str:
 
 def _printable(letter: str) -> str:
     """A DXF has no code for a character beyond Unicode's first plane."""
-    if letter.isspace():
-        return " "
     return letter if letter.isprintable() and ord(letter) <= 0xFFFF else "?"
 
 
@@ -173,12 +189,10 @@ def _written(entities: Iterable[_Entity]) -> bytes:
 
 def _unmangled(dxf: bytes) -> bytes:
     """Puts the reserved characters back, and writes other codes in capitals, as AutoCAD does."""
+    reserved = {_PRIVATE + ord(letter): written for letter, written in _RESERVED.items()}
 
     def escaped(code: re.Match[bytes]) -> bytes:
-        number = int(code[1], 16) - _PRIVATE
-        if number not in map(ord, _RESERVED):
-            return code[0].upper()
-        return b'"' if chr(number) == '"' else b"\\" + bytes([number])
+        return reserved.get(int(code[1], 16), code[0].upper())
 
     return re.sub(rb"\\U\+([0-9a-fA-F]{4})", escaped, dxf)
 

@@ -59,6 +59,7 @@ def test_the_report_and_its_sections():
     result = emi.map_conductivity(PASSES, profiles=ert, profile_depth=1.5, sections=lines)
     assert "along line 2" in next(one.text for one in result.findings if one.kind == "sections")
     ((_, (ours, known)),) = sections_of(result)
+    assert sections_of(result)[0].cuts[0] is ours  # The sheet does not cut again.
     assert ours.edges[-1] == 40 and np.nanmax(known.seen) == pytest.approx(1.5)
     unasked = [section.trace.name for section in sections_of(replace(result, sections=[]))]
     assert unasked[0] == "the longest line" and len(unasked) == 2
