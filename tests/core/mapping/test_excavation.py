@@ -189,6 +189,7 @@ def test_widths_and_lengths_are_on_the_ground():
         [], probes, mask=MASK, cell_size=8, zones=zones, zone_width=4
     ).excavation
     assert (*table["length_m"], *table["area_m2"]) == pytest.approx((100, 400))
+    assert table["mapped_percent"].tolist() == [100]
 
 
 @pytest.mark.parametrize(
