@@ -59,6 +59,21 @@ LEGEND_GROUP, LEGEND_LABEL = (
     _first(f"Qgis.LegendComponent.{name}", f"QgsLegendStyle.Style.{name}")
     for name in ("Subgroup", "SymbolLabel")
 )
+TRUE_NORTH = _first("QgsLayoutItemPicture.NorthMode.TrueNorth")
+GRID = {
+    name: _first(f"Qgis.MapGrid{new}.{name}", f"QgsLayoutItemMapGrid.{old}.{name}")
+    for new, old, names in (
+        ("Style", "GridStyle", ("Cross",)),
+        ("BorderSide", "BorderSide", ("Left", "Top", "Right")),
+        ("ComponentVisibility", "DisplayMode", ("HideAll",)),
+        ("AnnotationDirection", "AnnotationDirection", ("Vertical",)),
+    )
+    for name in names
+}
+FILL_COLOUR = _first(
+    "QgsSymbolLayer.Property.FillColor", "QgsSymbolLayer.Property.PropertyFillColor"
+)
+ALONG_LINE = _first("Qgis.LabelPlacement.Line", "QgsPalLayerSettings.Placement.Line")
 TAB_LAYOUT = _first(
     "Qgis.AttributeFormLayout.DragAndDrop", "QgsEditFormConfig.EditorLayout.TabLayout"
 )

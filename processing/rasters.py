@@ -56,13 +56,18 @@ def geotiff_bytes(image: Image, progress: Progress) -> bytes:
                 dataset.GetRasterBand(index).WriteArray(values[top : top + 512], 0, top)
                 dataset.FlushCache()
         dataset = None
-        file = gdal.VSIFOpenL(name, "rb")
-        content = gdal.VSIFReadL(1, gdal.VSIStatL(name).size, file)
-        gdal.VSIFCloseL(file)
-        return bytes(content)
+        return bytes_in_memory(name)
     finally:
         dataset = None
         gdal.Unlink(name)
+
+
+def bytes_in_memory(name: str) -> bytes:
+    """Of a closed file under /vsimem."""
+    file = gdal.VSIFOpenL(name, "rb")
+    content = gdal.VSIFReadL(1, gdal.VSIStatL(name).size, file)
+    gdal.VSIFCloseL(file)
+    return bytes(content)
 
 
 def sampler(layer: Raster, number: int, into_own: Callable[[Floats], Floats]) -> RasterSampler:

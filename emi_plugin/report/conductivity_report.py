@@ -5,23 +5,39 @@ import numpy as np
 from ..mapping.conductivity import ConductivityMap
 from ..support.arrays import finite_median
 from .conductivity_sections import Section, section_figure, sections_of
+from .credits import NO_CREDITS, Credits
 from .figures import Picture, render
 from .fit_figure import fit_figure
-from .map_report import Settings, finished, quality
+from .map_report import Settings, finished, first_page, quality
+from .meanings import for_the_client
+from .method import conductivity_method
 from .page import Page
 from .section_panel import Scale
-from .sheet import Sheet
+from .sheet import UNCERTAINTY, Sheet
 from .slice_figures import interval_factors, reach_figure, slices_figure, widths_figure
-from .tables import Table, rounded
-from .traces import single_line
+from .tables import Table, plus_or_minus, two_digits, with_interval
+from .traces import single_line, traces_of
 
 _INCH, _PRINTED_DPI = 25.4, 250
 # In mm: the width for pictures on the sheet's first page and on the others, their height, and the
 # least that maps of the slices need of that.
 _WIDTH, _WHOLE_WIDTH, _HEIGHT, _LEAST_FOR_MAPS = 188.0, 277.0, 170.0, 105.0
+_SUBJECT = "Ground conductivity"
+_DOUBT = (
+    "The intervals allow for noise, for what the coils cannot resolve, and for the doubt about the "
+    "meter. They assume layered ground that changes gradually, so a sharp boundary is smeared, and "
+    "the true value beside it can lie outside them."
+)
 
 
-def conductivity_report(result: ConductivityMap, settings: Settings = None) -> str:
+def conductivity_report(
+    result: ConductivityMap,
+    settings: Settings = None,
+    *,
+    title: str = "",
+    author: str = "",
+    client: str = "",
+) -> str:
     """Write the report of a map of conductivity.
 
     Parameters
@@ -30,17 +46,22 @@ def conductivity_report(result: ConductivityMap, settings: Settings = None) -> s
         From `map_conductivity`.
     settings
         Values by name, to list at its end.
+    title, author, client
+        For its heading. Without a title, it is named after what is mapped and the site.
 
     Returns
     -------
     str
         One self-contained HTML page.
     """
-    page, sections = Page(f"Conductivity: {_site(result)}"), sections_of(result)
+    page = first_page(Credits(title, author, client), _SUBJECT, result)
+    sections = sections_of(result)
     page.findings([finding for finding in result.findings if finding.is_warning])
     page.headlines(_headlines(result))
     page.findings([finding for finding in result.findings if not finding.is_warning])
     page.warning(_no_proof(result))
+    page.heading("Method")
+    page.paragraph(conductivity_method(result))
     page.heading("Depth slices")
     traces = [section.trace for section in sections]
     page.figure(slices_figure(result, traces, (9, 6)), "Conductivity at each depth")
@@ -55,14 +76,27 @@ def conductivity_report(result: ConductivityMap, settings: Settings = None) -> s
     return finished(page, result, settings)
 
 
-def conductivity_sheet(result: ConductivityMap) -> Sheet:
+def conductivity_sheet(result: ConductivityMap, credits: Credits = NO_CREDITS) -> Sheet:
     title, header, rows, *_ = _meter_table(result)
     meter = Table(title, header[:3], [row[:3] for row in rows])
-    return Sheet("Conductivity", "slices", _headlines(result), [meter], [], _no_proof(result))
+    return Sheet(
+        _SUBJECT,
+        "slices",
+        _headlines(result),
+        [meter],
+        [],
+        for_the_client(result.findings, "sample"),
+        conductivity_method(result),
+        _DOUBT,
+        _no_proof(result),
+        traces_of(result),
+    )
 
 
 def conductivity_pictures(result: ConductivityMap) -> list[Picture]:
-    """The slices, and then the sections. The first shares their page if both can be read so."""
+    """The slices, the sections, and the uncertainty. The first section shares the slices' page if
+    both can be read so.
+    """
     sections, scale = sections_of(result), Scale(*result._colour_range)
     heights = list(map(_height, sections))
     left = _HEIGHT - sum(heights[:1])
@@ -73,14 +107,14 @@ def conductivity_pictures(result: ConductivityMap) -> list[Picture]:
     figures = [slices_figure(result, [section.trace for section in sections], sizes[0])]
     figures += map(section_figure, sections, [scale] * len(sections), sizes[1:])
     names = ["Depth slices", *(section.trace.title for section in sections)]
-    return [
+    pictures = [
         Picture(name, render(figure, dpi=_PRINTED_DPI), width, height)
         for name, figure, width, height in zip(names, figures, widths, heights, strict=True)
     ]
-
-
-def _site(result: ConductivityMap) -> str:
-    return result.survey.name if result.survey else result.points.name
+    if single_line(result.points.xy) is None:
+        figure = widths_figure(result, (_WIDTH / _INCH, _HEIGHT / _INCH))
+        pictures.append(Picture(UNCERTAINTY, render(figure, dpi=_PRINTED_DPI), _WIDTH, _HEIGHT))
+    return pictures
 
 
 def _height(section: Section) -> float:
@@ -89,11 +123,12 @@ def _height(section: Section) -> float:
 
 
 def _no_proof(result: ConductivityMap) -> str:
-    remedy = (
-        "The known ground was fitted too, so agreeing with it is no check."
-        if result.profiles
-        else "No ERT line or log has checked this map."
-    )
+    if result._fitted_known_ground:
+        remedy = "The known ground was fitted too, so agreeing with it is no check."
+    elif result.profiles:
+        remedy = "All the known ground was left out, so nothing ties or checks this map."
+    else:
+        remedy = "No ERT line or log has checked this map."
     return f"A good fit is no proof: other ground, and another meter, can read the same. {remedy}"
 
 
@@ -122,18 +157,14 @@ def _headlines(result: ConductivityMap) -> list[tuple[str, str, str]]:
 
 def _sureness(page: Page, result: ConductivityMap) -> None:
     page.heading("How far to trust the slices")
-    page.paragraph(
-        "The intervals allow for noise, for what the coils cannot resolve, and for the doubt about "
-        "the meter. They assume layered ground that changes gradually, so a sharp boundary is "
-        "smeared, and the true value beside it can lie outside them."
-    )
+    page.paragraph(_DOUBT)
     cells, rows = np.isfinite(result.rasters["doi"].bands["doi"]).sum(), []
     bands = result.rasters["slices"].bands.values()
     for depth, values, factors in zip(result.depths, bands, interval_factors(result), strict=True):
         median, factor = finite_median(values.ravel()), finite_median(factors.ravel())
-        interval = f"{rounded(median / factor)} to {rounded(median * factor)}"
+        value, interval = with_interval(median, median / factor, median * factor)
         seen = np.isfinite(values).sum() / cells
-        rows.append((f"{depth:g}", rounded(median), interval if seen else "none", f"{seen:.0%}"))
+        rows.append((f"{depth:g}", value, interval if seen else "none", f"{seen:.0%}"))
     header = "Depth (m)", "Median (mS/m)", "Its usual 90% interval", "Share of the map that is seen"
     page.table(header, rows)
     if single_line(result.points.xy) is None:
@@ -147,10 +178,10 @@ def _meter_table(result: ConductivityMap) -> Table:
     rows = [
         (
             channel + f", group {meter['group'][row]}" * grouped,
-            f"{meter['gain'][row]:.2f} ± {meter['gain_sd'][row]:.2f}",
-            f"{round(meter['zero'][row], 1) + 0:+.1f} ± {meter['zero_sd'][row]:.1f}",
-            f"{meter['misfit_before'][row]:.1f}",
-            f"{meter['misfit_after'][row]:.1f}",
+            plus_or_minus(meter["gain"][row], meter["gain_sd"][row]),
+            plus_or_minus(meter["zero"][row], meter["zero_sd"][row]),
+            two_digits(meter["misfit_before"][row]),
+            two_digits(meter["misfit_after"][row]),
         )
         for row, channel in enumerate(meter["channel"])
     ]
@@ -163,7 +194,7 @@ def _meter(page: Page, result: ConductivityMap) -> None:
     page.paragraph(
         "Each coil reads its gain times what a true meter would, plus its zero. Both are given "
         "with their standard errors. The misfits are the median residuals without and with them. "
-        f"The readings' noise was estimated at {result.noise:.1f}%."
+        f"The readings' noise was estimated at {two_digits(result.noise)}%."
     )
     page.table(*_meter_table(result)[1:3])
     page.paragraph(

@@ -1,7 +1,6 @@
 """The report of a map: first what is wrong and what a site's manager needs, then the evidence."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,29 +11,43 @@ from ..data.survey import Survey
 from ..interpretation.regression import LearningCurve
 from ..mapping.model.conductivity import COIL_ERRORS
 from ..mapping.options import METHODS
-from ..mapping.products import PRODUCTS, TABLE
 from ..mapping.results import MapResult, PropertyMap
 from ..mapping.thickness import ThicknessMap
 from ..mapping.validation.scores import MATCHED, Validation
 from ..spatial.projection import label
 from ..support.arrays import finite_median, ratio
-from .figures import with_unit
+from .amounts import (
+    class_areas,
+    covers_ground,
+    headlines,
+    lasting_areas,
+    subject,
+    threshold_areas,
+    zone_totals,
+)
+from .credits import Credits
+from .excavation import excavation_tables
 from .interpretation_figures import fit_figure
 from .map_figures import class_figure, main_figure, supporting_maps
+from .map_sections import add_sections
+from .method import sampled_method
 from .page import Page
+from .schedule import schedule_table
 from .survey_figures import review_figure
-from .tables import Table, rounded
+from .tables import Table, estimate, first_place, two_digits
 
 Settings = Mapping[str, Any] | None
-# The columns of the maps' tables that are totals, with their titles and units.
-_TOTALS = {"volume_m3": ("Volume", "m³"), "carbon_t": ("Carbon stock", "t")}
-WHY_AREAS_DIFFER = (
-    "The areas as drawn differ because a map of best values smooths away the highs and lows "
-    "between measurements, so report those with intervals, which allow for that."
-)
 
 
-def thickness_report(result: ThicknessMap, settings: Settings = None) -> str:
+def thickness_report(
+    result: ThicknessMap,
+    settings: Settings = None,
+    *,
+    title: str = "",
+    author: str = "",
+    client: str = "",
+    material: str = "",
+) -> str:
     """Write the report of a thickness map.
 
     Parameters
@@ -43,25 +56,40 @@ def thickness_report(result: ThicknessMap, settings: Settings = None) -> str:
         From `map_thickness`.
     settings
         Values by name, to list at its end.
+    title, author, client
+        For its heading. Without a title, it is named after what is mapped and the site.
+    material
+        What the layer is called, such as peat.
 
     Returns
     -------
     str
         One self-contained HTML page.
     """
-    page = Page(f"Layer thickness: {result.points.name}")
-    _opening(page, result)
-    _totals(page, result, _carbon_remark(result))
+    credits = Credits(title, author, client, material)
+    page = first_page(credits, subject(result, credits.layer), result)
+    _opening(page, result, credits.layer)
+    _totals(page, result, excavation_tables(result), _carbon_remark(result))
     _classes(page, result)
     _years(page, result)
+    add_sections(page, result, credits.layer)
     _trust(page, result, result.curve)
     _conductivities(page, result)
     _supporting_maps(page, result)
     quality(page, result)
+    if result.schedule:
+        page.titled_table(schedule_table(result.schedule))
     return finished(page, result, settings)
 
 
-def property_report(results: PropertyMap | Sequence[PropertyMap], settings: Settings = None) -> str:
+def property_report(
+    results: PropertyMap | Sequence[PropertyMap],
+    settings: Settings = None,
+    *,
+    title: str = "",
+    author: str = "",
+    client: str = "",
+) -> str:
     """Write the report of one or more maps of other properties.
 
     Parameters
@@ -70,6 +98,8 @@ def property_report(results: PropertyMap | Sequence[PropertyMap], settings: Sett
         From `map_property`.
     settings
         Values by name, to list at its end.
+    title, author, client
+        For its heading. Without a title, it is named after what is mapped and the site.
 
     Returns
     -------
@@ -78,20 +108,31 @@ def property_report(results: PropertyMap | Sequence[PropertyMap], settings: Sett
     """
     results = [results] if isinstance(results, PropertyMap) else results
     names = ", ".join(result.quantity.name for result in results)
-    page = Page(f"Map of {names}: {results[0].points.name}")
+    page = first_page(Credits(title, author, client), f"Map of {names}", results[0])
     for result in results:
         if len(results) > 1:
             page.title(result.quantity.name)
-        for section in (_opening, _totals, _classes, _trust, _supporting_maps, quality):
+        _opening(page, result)
+        _totals(page, result, zone_totals(result))
+        for section in (_classes, add_sections, _trust, _supporting_maps, quality):
             section(page, result)
     return finished(page, results[0], settings)
 
 
-def _opening(page: Page, result: PropertyMap) -> None:
+def first_page(credits: Credits, mapped: str, result: MapResult) -> Page:
+    title, subtitle = credits.headings(mapped, [(result.survey or result.points).name])
+    page = Page(title)
+    page.byline([subtitle, *credits.parties])
+    return page
+
+
+def _opening(page: Page, result: PropertyMap, layer: str = "") -> None:
     page.findings([finding for finding in result.findings if finding.is_warning])
-    page.headlines(headlines(result))
+    page.headlines(headlines(result, layer))
     page.findings([finding for finding in result.findings if not finding.is_warning])
     page.figure(main_figure(result), f"Map of {result.quantity.name}")
+    page.heading("Method")
+    page.paragraph(sampled_method(result, layer))
 
 
 def finished(page: Page, result: MapResult, settings: Settings) -> str:
@@ -101,56 +142,11 @@ def finished(page: Page, result: MapResult, settings: Settings) -> str:
     return page.html()
 
 
-def span(table: Mapping[str, Any], name: str, row: int) -> str:
-    return f"{rounded(table[f'{name}_lo'][row])} to {rounded(table[f'{name}_hi'][row])}"
-
-
-def covers_ground(result: PropertyMap) -> bool:
-    """Whether it has areas and volumes, which a line has not."""
-    return not any(one.kind in ("no positions", "one line") for one in result.findings)
-
-
-def amounts(result: PropertyMap) -> list[tuple[Mapping[str, Any], str, str, str]]:
-    """Each total's table, column, title and unit."""
-    found = [(result.means, "mean", f"Mean {result.quantity.name}", result.quantity.unit)]
-    tables = [one.taken_from(result) for one in PRODUCTS[result._kind] if one.form == TABLE]
-    for table in filter(None, tables) if covers_ground(result) else ():
-        found += [(table, name, *_TOTALS[name]) for name in table if name in _TOTALS]
-    return list(found)
-
-
-def headlines(result: PropertyMap) -> list[tuple[str, str, str]]:
-    quantity, area = result.quantity, f"{rounded(result.means['area_m2'][0] / 1e4)} ha"
-    partly = any(finding.kind == "partly mapped" for finding in result.findings)
-    where = f"of the mapped {area} only" if partly else f"over {area}"
-    where = where if covers_ground(result) else "along the line"
-    entries = [
-        (
-            title,
-            f"{rounded(table[name][0])} {unit}",
-            f"{where}; 90% interval {span(table, name, 0)}",
-        )
-        for table, name, title, unit in amounts(result)
-    ]
-    if result.validation is None or any(one.kind == "unchecked" for one in result.findings):
-        remark = f"a guess that no {quantity.noun}s could check"
-    else:
-        remark = f"on average, at a new {quantity.noun} anywhere on the map"
-    error = quantity.amount(float(f"{result.expected_error:.2g}"))
-    return [entries[0], ("Expected error", error, remark), *entries[1:]]
-
-
-def _totals(page: Page, result: PropertyMap, remark: str = "") -> None:
+def _totals(page: Page, result: PropertyMap, tables: Sequence[Table], remark: str = "") -> None:
     if not covers_ground(result):
         return
-    zones, header = result.means, ["Zone", "Mapped area (m²)"]
-    rows = range(len(zones["zone"]))
-    columns = [zones["zone"], list(map(rounded, zones["area_m2"]))]
-    for table, name, title, unit in amounts(result):
-        header += [with_unit(title, unit), "90% interval"]
-        columns += [list(map(rounded, table[name])), [span(table, name, row) for row in rows]]
-    if len(rows) > 1:
-        page.table(header, zip(*columns, strict=True))
+    for table in tables:
+        page.titled_table(table)
     page.paragraph(
         "The totals cover the mapped cells, which go a little beyond the outermost data unless a "
         f"mask is given. Their intervals allow for errors that neighbouring places share.{remark}"
@@ -166,47 +162,6 @@ def _carbon_remark(result: ThicknessMap) -> str:
         " Bulk density and carbon fraction were taken as exact, so the carbon's interval is too "
         "narrow: give their uncertainty, or cores."
     )
-
-
-def _hectares(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: (table[name] / 1e4).round(4) for name in table if name.startswith("area")}
-
-
-def _areas(
-    title: str, label: str, table: Mapping[str, Any], names: Sequence[str], column: str = "area_m2"
-) -> Table:
-    """The `names` are those of one zone's rows. A row without one is left out."""
-    hectares = _hectares(table)
-    rows = [
-        (zone, name, rounded(hectares[column][row]), span(hectares, column, row))
-        for row, (zone, name) in enumerate(zip(table.get("zone", ()), cycle(names)))
-        if name
-    ]
-    return Table(title, ("Zone", label, "Area (ha)", "90% interval"), rows)
-
-
-def _class_columns(result: PropertyMap) -> Mapping[str, Any]:
-    return result.classes if "class" in result.rasters and covers_ground(result) else {}
-
-
-def class_areas(result: PropertyMap) -> Table:
-    table = _class_columns(result)
-    title, header, rows, *_ = _areas("Area of each class", "Class", table, [*result._class_names])
-    drawn = map(rounded, _hectares(table).get("area_drawn_m2", ()))
-    rows = [(*row, area) for row, area in zip(rows, drawn, strict=True)]
-    return Table(title, (*header, "As drawn"), rows)
-
-
-def threshold_areas(result: PropertyMap) -> Table:
-    levels = result.classes["lower"][1 : len(result._class_names)]
-    names = ["", *(f"{level:g} {result.quantity.unit}".strip() for level in levels)]
-    return _areas("Area over each threshold", "Over", _class_columns(result), names, "area_over_m2")
-
-
-def lasting_areas(result: ThicknessMap) -> Table:
-    table = result.lasting if result.lasting and covers_ground(result) else {}
-    title = f"Years left at a loss of {result.loss_rate} m a year"
-    return _areas(title, "Lasts at least", table, [f"{n} years" for n in table.get("years", ())])
 
 
 def _years(page: Page, result: ThicknessMap) -> None:
@@ -225,7 +180,7 @@ def _classes(page: Page, result: PropertyMap) -> None:
         return
     page.heading("Classes")
     page.table(table.header, table.rows)
-    page.paragraph(f"{WHY_AREAS_DIFFER} The area over each threshold is:")
+    page.paragraph(f"{table.remark} The area over each threshold is:")
     page.table(*threshold_areas(result)[1:3])
     page.figure(class_figure(result), "Maps of the classes, and of their probabilities")
 
@@ -271,7 +226,7 @@ def _conductivities(page: Page, result: ThicknessMap) -> None:
     page.table(
         ("Layer", "Median conductivity (mS/m)", "Usual 90% interval"),
         [
-            (side, rounded(medians[name][0]), span(medians, name, 0))
+            (side, *estimate(medians, name, 0))
             for side, name in (("Upper", "ec_1"), ("Lower", "ec_2"))
         ],
     )
@@ -289,9 +244,9 @@ def _validation(
         "relative to the prediction; bias is predicted less measured."
     )
     columns = {
-        "mae": (f"Mean absolute error{unit}", "{:.2g}"),
-        "nmad": ("NMAD (%)", "{:.1f}"),
-        "bias": (f"Bias{unit}", "{:+.2g}"),
+        "mae": (f"Mean absolute error{unit}", "{:,.10g}"),
+        "nmad": ("NMAD (%)", "{:,.10g}"),
+        "bias": (f"Bias{unit}", "{:+,.10g}"),
         "coverage": ("Within the 90% interval", "{:.0f}%"),
     }
     if validation.minimum.any():
@@ -302,7 +257,9 @@ def _validation(
         )
     scores = [validation.scores(name, MATCHED) for name in names]
     for score in scores:
-        score["bias"] = score["bias"] if abs(score["bias"]) > score["mae"] / 100 else 0
+        score |= {key: float(f"{score[key]:.2g}") for key in ("mae", "nmad")}
+        # A bias is known no better than the error that it is part of.
+        score["bias"] = round(score["bias"], 1 - first_place(score["mae"])) + 0
     page.table(
         ["Method", *(title for title, _ in columns.values())],
         [
@@ -315,10 +272,10 @@ def _validation(
         page.paragraph(f"The method '{best}' did clearly better here. You can choose it by name.")
     if errors := result.error_with_and_without_readings:
         sensor = "EMI" if result.survey and have_physics(result.survey.coils) else "survey"
+        guided, unguided = (f"{two_digits(error)} {quantity.unit}".strip() for error in errors)
         page.paragraph(
             f"What the {sensor} added: the error at the held-out {nouns} is "
-            f"{quantity.amount(errors[0])} with the readings, and {quantity.amount(errors[1])} "
-            "without them."
+            f"{guided} with the readings, and {unguided} without them."
         )
     if (exact := ~(validation.minimum | validation.maximum)).any():
         held_out = validation.held_out[MATCHED][result.method].value[exact]

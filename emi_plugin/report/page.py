@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from .. import __version__
 from ..support.findings import Finding
 from ..support.log import Message
 from .figures import render
+from .tables import Table
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60em;
@@ -23,6 +24,9 @@ table { border-collapse: collapse; margin: 1em 0 }
 th, td { padding: .25em .7em; text-align: left; border-bottom: 1px solid #e4e4e4 }
 td { font-variant-numeric: tabular-nums }
 tr.chosen { font-weight: 600; background: #eaf3f9 }
+.byline { color: #555; margin-top: -.6em }
+.wide { overflow-x: auto }
+tr.total { font-weight: 600 }
 .warning { background: #fdf1e3; border-left: 4px solid #d1622b; padding: .4em .8em }
 .headlines { display: flex; flex-wrap: wrap; gap: 1em; margin: 1em 0 }
 .headlines div { flex: 1 1 10em; background: #eaf3f9; padding: .6em 1em }
@@ -38,6 +42,10 @@ class Page:
     def title(self, text: str) -> None:
         """Of a further part of the page."""
         self._parts.append(f"<h1>{escape(text)}</h1>")
+
+    def byline(self, lines: Iterable[str]) -> None:
+        if text := "<br>".join(map(escape, filter(None, lines))):
+            self._parts.append(f'<p class="byline">{text}</p>')
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -71,14 +79,25 @@ class Page:
         if listed := "".join(items):
             self._parts.append(f"<ul>{listed}</ul>")
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], chosen: int = -1) -> None:
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+        chosen: int = -1,
+        strong: Collection[int] = (),
+    ) -> None:
         lines = ["<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>"]
         for index, row in enumerate(rows):
             cells = "".join(f"<td>{escape(str(cell))}</td>" for cell in row)
-            lines.append(
-                f'<tr class="chosen">{cells}</tr>' if index == chosen else f"<tr>{cells}</tr>"
-            )
-        self._parts.append("<table>" + "\n".join(lines) + "</table>")
+            look = ' class="chosen"' if index == chosen else ' class="total"' * (index in strong)
+            lines.append(f"<tr{look}>{cells}</tr>")
+        self._parts.append('<div class="wide"><table>' + "\n".join(lines) + "</table></div>")
+
+    def titled_table(self, table: Table) -> None:
+        self.heading(table.title)
+        self.table(table.header, table.rows, strong=table.strong)
+        if table.remark:
+            self.paragraph(table.remark)
 
     def figure(self, figure: Figure, description: str) -> None:
         # Run lengths pack a map in a third of the usual time, and make it a tenth larger.

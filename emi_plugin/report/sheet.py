@@ -1,6 +1,7 @@
 """What the printed map says, and which parts of a site need a close-up. QGIS lays it out."""
 
 from collections.abc import Sequence
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
@@ -8,22 +9,28 @@ from scipy import ndimage
 
 from ..data.grid import Grid
 from ..data.polygon import Polygon, inside
+from ..data.survey import Survey
 from ..mapping.results import PropertyMap
 from ..mapping.thickness import ThicknessMap
 from ..spatial.lines import along_main_axis
+from ..spatial.track import Track
 from ..support.arrays import Floats, evenly_chosen
-from .figures import with_unit
-from .map_report import (
-    WHY_AREAS_DIFFER,
-    amounts,
+from .amounts import (
     class_areas,
     covers_ground,
     headlines,
     lasting_areas,
-    span,
+    subject,
     threshold_areas,
+    zone_totals,
 )
-from .tables import Table, rounded
+from .credits import NO_CREDITS, Credits
+from .excavation import excavation_tables
+from .map_sections import section_remark, section_traces
+from .meanings import for_the_client
+from .method import sampled_method
+from .tables import Table, two_digits
+from .traces import Trace
 
 # A site that fills less of its frame than this share is too small there to be read.
 _LEAST_FILL = 0.12
@@ -32,13 +39,14 @@ _LONGEST = 6.0
 _MOST_CLOSE_UPS, _MOST_PIECES, _MOST_ACROSS = 60, 6, 5
 # More classes are neither told apart by their colours nor fit beside the map.
 _MOST_CLASSES = 7
-# In a table's rows: the room beside the map, less the remark and the legend's symbols; a headline;
-# and a table's title and header. The legend takes one more for each class.
-_LINES_BESIDE, _HEADLINE_LINES, _TABLE_LINES = 29, 1.8, 2.5
-_NO_TOTALS = (
-    "Any area or volume would be a guess, so none is given. The warning gives the reason, and what "
-    "would settle it."
+# In m. A meter that is carried or towed reads more often than this.
+_LONGEST_STEP = 5.0
+# The name of a picture that takes the place of the map of the interval's width.
+UNCERTAINTY = "Uncertainty"
+_HATCHED = (
+    " Hatched ground is beyond what the measurements cover, so there the interval is untested."
 )
+_NO_TOTALS = "Any area or volume would be a guess, so none is given."
 
 
 class CloseUp(NamedTuple):
@@ -51,50 +59,75 @@ class CloseUp(NamedTuple):
 class Sheet(NamedTuple):
     """It shows the `raster` of that name. `summary` is for the whole map; `details` are by zone.
 
-    The `remark` follows the summary.
+    The `remark` follows the headlines. `warnings` and `method` are written for a client, and
+    `doubt` explains the map of the uncertainty. `traces` are the lines of its sections, and
+    `under_sections` explains those.
     """
 
-    title: str
+    subject: str
     raster: str
     headlines: list[tuple[str, str, str]]
     summary: list[Table]
     details: list[Table]
+    warnings: list[str]
+    method: str
+    doubt: str
     remark: str = ""
+    traces: Sequence[Trace] = ()
+    under_sections: str = ""
 
 
-def thickness_sheet(result: ThicknessMap) -> Sheet:
-    sheet = sampled_sheet(result, lasting_areas(result))._replace(title="Layer thickness")
+def thickness_sheet(result: ThicknessMap, credits: Credits = NO_CREDITS) -> Sheet:
+    sheet = _sampled(result, credits.layer, lasting_areas(result))
     if any(finding.kind == "unresolved" for finding in result.findings):
         headline = "Totals", "none", "the readings do not resolve a boundary"
         return sheet._replace(headlines=[headline], summary=[], details=[], remark=_NO_TOTALS)
-    return sheet
+    excavation = excavation_tables(result) if covers_ground(result) else []
+    return sheet._replace(details=[*excavation, *sheet.details])
 
 
-def sampled_sheet(result: PropertyMap, *more_areas: Table) -> Sheet:
-    """The map is in classes if it has several, and not too many. A table that finds no room
-    beside it goes to the next page.
-    """
-    raster, classes = next(iter(result.rasters)), len(result._class_names)
-    if "class" in result.rasters and classes <= _MOST_CLASSES:
+def sampled_sheet(result: PropertyMap, credits: Credits = NO_CREDITS) -> Sheet:
+    sheet = _sampled(result, credits.layer)
+    return sheet._replace(details=[*zone_totals(result), *sheet.details])
+
+
+def _sampled(result: PropertyMap, layer: str, *more_areas: Table) -> Sheet:
+    """The map is in classes if it has several, and not too many."""
+    raster, zones = next(iter(result.rasters)), len(result.means["zone"])
+    if "class" in result.rasters and len(result._class_names) <= _MOST_CLASSES:
         drawn = result.rasters["class"].bands["class"]
         raster = "class" if np.nanmin(drawn) < np.nanmax(drawn) else raster
-    entries, zones, by_class = headlines(result), len(result.means["zone"]), class_areas(result)
-    summary, overflow, details = [], [], []
-    room = _LINES_BESIDE - _HEADLINE_LINES * len(entries) - min(classes, _MOST_CLASSES)
-    for title, (_, label, _, *more), rows, *_ in (by_class, *more_areas, threshold_areas(result)):
+    summary, details = [], []
+    for table in (class_areas(result), threshold_areas(result), *more_areas):
+        (_, label, _, *more), rows = table.header, table.rows
         header, whole = (label, "Hectares", *more), len(rows) // zones
-        table = Table(title, header, [row[1:] for row in rows[:whole]])
-        if 0 < whole <= min(_MOST_CLASSES, room - _TABLE_LINES):
-            summary.append(table)
-            room -= whole + _TABLE_LINES
-        elif whole:
-            overflow.append(table)
+        if whole:
+            summary.append(table._replace(header=header, rows=[row[1:] for row in rows[:whole]]))
         if len(rows) > whole:
-            details.append(_by_zone(title, header, rows[whole:], whole))
-    if zones > 1 and covers_ground(result):
-        details.insert(0, _zone_totals(result))
-    remark = WHY_AREAS_DIFFER if by_class.rows else ""
-    return Sheet(result.quantity.name, raster, entries, summary, overflow + details, remark)
+            details.append(_by_zone(table.title, header, rows[whole:], whole))
+    return Sheet(
+        subject(result, layer),
+        raster,
+        headlines(result, layer),
+        summary,
+        details,
+        for_the_client(result.findings, result.quantity.noun),
+        sampled_method(result, layer),
+        _doubt(result),
+        traces=section_traces(result),
+        under_sections=section_remark(result),
+    )
+
+
+def _doubt(result: PropertyMap) -> str:
+    quantity, widths = result.quantity, result.rasters["interval"].bands["interval_width"]
+    narrow, usual, wide = (two_digits(end) for end in np.nanpercentile(widths, [5, 50, 95]))
+    unit = f" {quantity.unit}".rstrip()
+    return (
+        f"A new {quantity.noun} should fall within the 90% interval nine times in ten. The darker "
+        f"the map, the wider that interval, from its lower end to its upper. Its usual width is "
+        f"{usual}{unit}, and on nine tenths of the map it is {narrow} to {wide}{unit}."
+    ) + _HATCHED * bool(np.nansum(result.rasters["extrapolation"].bands["extrapolated"]))
 
 
 def _by_zone(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], each: int) -> Table:
@@ -107,15 +140,19 @@ def _by_zone(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], e
     return Table(f"{title}, in hectares with 90% intervals", ("Zone", *names), across)
 
 
-def _zone_totals(result: PropertyMap) -> Table:
-    totals, zones = amounts(result), result.means
-    titles = [with_unit(title, unit) for _, _, title, unit in totals]
-    rows = [
-        [zones["zone"][row], rounded(zones["area_m2"][row] / 1e4)]
-        + [f"{rounded(table[name][row])} ({span(table, name, row)})" for table, name, *_ in totals]
-        for row in range(1, len(zones["zone"]))
-    ]
-    return Table("Totals by zone, with 90% intervals", ("Zone", "Hectares", *titles), rows)
+def walked_lines(survey: Survey) -> list[Floats]:
+    """Each unbroken stretch's (corners, 2); or none, if the readings stand apart as on a grid."""
+    track = Track.of(survey)
+    steps = np.hypot(*np.diff(track.xy, axis=0).T)
+    if not len(steps) or np.median(steps) > _LONGEST_STEP:
+        return []
+    return [line for line in np.split(track.xy, np.flatnonzero(~track.joined)[1:]) if len(line) > 1]
+
+
+def close_up_letter(index: int) -> str:
+    """In lower case and in brackets, unlike a section's letters and a zone's number."""
+    rounds, place = divmod(index, len(ascii_lowercase))
+    return f"({ascii_lowercase[place] * (rounds + 1)})"
 
 
 def mapped_box(grid: Grid) -> tuple[float, float, float, float]:
@@ -124,7 +161,7 @@ def mapped_box(grid: Grid) -> tuple[float, float, float, float]:
     return _box(grid.centres(np.flatnonzero(mapped | ~mapped.any())), grid.cell_size)
 
 
-def close_ups(grid: Grid, named: Sequence[Polygon], aspect: float) -> list[CloseUp]:
+def close_ups(grid: Grid, named: Sequence[Polygon], aspect: float = 1.1) -> list[CloseUp]:
     """One for each patch of a scattered site, and several along a long thin one.
 
     `aspect` is the main frame's width over its height. A patch takes the name of its polygon.

@@ -52,10 +52,11 @@ def slices_figure(
         axes.set_title(f"{depth:g} m deep", fontsize=9, pad=3)
     _draw_traces(panels[0], result, traces)
     scale.add_bar(figure, panels, extend="both", aspect=30)
-    key = ["North is up" if result.points.crs else "y is up"]
+    key = ["Grid north is up" if result.points.crs else "The local y axis is up"]
     if any(np.isnan(band[_mapped(result)]).any() for band in bands):
         key.append("Grey: below the depth of investigation")
-    key += ["Orange: known ground"] * bool(result.profiles)
+    known = "Orange: known ground" + ", not used" * (not result._fitted_known_ground)
+    key += [known] * bool(result.profiles)
     figure.supxlabel(". ".join(key) + ".", fontsize=7)
     return small_type(figure)
 

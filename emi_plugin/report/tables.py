@@ -25,21 +25,28 @@ def rounded(value: float, digits: int = _MOST_DIGITS) -> str:
     return f"{float(f'{value:.{digits}g}') + 0:,.10g}" if math.isfinite(value) else "none"
 
 
+def two_digits(value: float) -> str:
+    """An error or a misfit, as in '0.040'."""
+    if not math.isfinite(value):
+        return "none"
+    return to_place(value, first_place(abs(float(f"{value:.2g}"))) - 1)
+
+
 def last_place(value: float, low: float, high: float) -> int:
     """The power of ten of the last digit that a value with this interval bears."""
-    finest = _first_place(max(abs(value), abs(low), abs(high))) - _MOST_DIGITS + 1
+    finest = first_place(max(abs(value), abs(low), abs(high))) - _MOST_DIGITS + 1
     if not (error := (high - low) / 2) > 0:
         return finest
-    place = _first_place(error)
+    place = first_place(error)
     place -= error < _TWO_DIGITS * 10.0**place
     # A skewed interval can be far wider than its value, which should not then read as zero.
-    if value and place - 2 <= _first_place(abs(value)) < place:
-        return _first_place(abs(value))
+    if value and place - 2 <= first_place(abs(value)) < place:
+        return first_place(abs(value))
     return max(place, finest)
 
 
-def _first_place(size: float) -> int:
-    return math.floor(math.log10(size)) if size > 0 else 0
+def first_place(size: float) -> int:
+    return math.floor(math.log10(size)) if 0 < size < math.inf else 0
 
 
 def to_place(value: float, place: int) -> str:
@@ -53,6 +60,11 @@ def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
         return rounded(value), f"{rounded(low)} to {rounded(high)}"
     place = last_place(value, low, high)
     return to_place(value, place), f"{to_place(low, place)} to {to_place(high, place)}"
+
+
+def plus_or_minus(value: float, error: float) -> str:
+    place = last_place(value, value - error, value + error)
+    return f"{to_place(value, place)} ± {to_place(max(error, 10.0**place), place)}"
 
 
 def estimate(columns: Mapping[str, Any], name: str, row: int) -> tuple[str, str]:

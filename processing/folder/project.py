@@ -1,124 +1,199 @@
 """The folder's QGIS project: every layer styled, grouped and in order, by relative paths."""
 
-from collections import Counter
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qgis import core
-from qgis.PyQt.QtGui import QColor
 
 from ...emi_plugin.data.coil import parse_channel_name
 from ...emi_plugin.mapping import products
 from ...emi_plugin.mapping.products import ABOVE, MAP, RASTER, READINGS, SURENESS, TABLES, Product
 from ...emi_plugin.report.bundle import Bundle
+from ...emi_plugin.report.credits import capitalised
 from ...emi_plugin.report.folder import layer_address
-from ...emi_plugin.report.sheet import mapped_box
+from ...emi_plugin.report.sheet import Sheet, mapped_box
 from ...emi_plugin.support.errors import InputError
 from ..rasters import unstyled_layer
 from ..reading.layers import qgis_crs
 from ..writing.sinks import Features
-from ..writing.styles import FINDINGS, Categories, Look, Style, add_labels, dress
-from .layout_items import literal
+from ..writing.styles import FINDINGS, Look, Style, dress
+from . import backdrop, symbols
+from .drawn_layers import EXTRAPOLATED, TRACES, WALK
+from .lettering import literal
 
-_INPUTS = "Inputs"
-# With more probes than this, their values would hide the map.
-_MOST_LABELLED = 80
+_INPUTS, ZONE_OUTLINES = "Inputs", "zone_outlines"
+_AS_GIVEN = re.compile(
+    r"(more_)?(probes|samples|cores|profiles|zones|keep_clear|profile_lines|sections)(_\d+)?"
+)
+# Of the map over a backdrop: its colours must still be told apart.
+_OVER_BACKDROP = 0.7
 
 
 class Project:
-    """`overlays` go above any printed map. `rasters` has, by name, a layer for each map."""
+    """`scale` is the n of 1:n at which the whole site is printed, or thereabouts."""
 
     def __init__(
         self,
         path: Path,
         bundle: Bundle,
+        sheets: Sequence[Sheet],
         layers: Mapping[str, Features],
         surveys: Sequence[str],
-        zone_field: str | None,
+        scale: float,
     ) -> None:
         self.qgis, self._folder, self._layers = core.QgsProject(), path.parent, layers
         self.qgis.setFileName(str(path))
-        self._bundle, first = bundle, bundle.maps[0]
-        self.crs = qgis_crs(first.points.crs)
+        self._bundle, self._sheets, self._scale = bundle, sheets, scale
+        self.crs = qgis_crs(bundle.maps[0].points.crs)
         self.qgis.setCrs(self.crs)
         view = core.QgsRectangle(*mapped_box(next(iter(bundle.contents.values()))))
         view.scale(1.15)
         self.qgis.viewSettings().setDefaultViewExtent(core.QgsReferencedRectangle(view, self.crs))
 
-        self.overlays: list[Any] = []
-        self.rasters: dict[str, list[Any]] = {}
+        has_backdrop = (self._folder / backdrop.FILE).exists()
+        self._opacity = _OVER_BACKDROP if has_backdrop else 1.0
+        # By name, a layer for each map; or for each band, on a shared scale.
+        self._made: dict[str, list[Any]] = {}
+        self._has_raster = False
         self._add_products(ABOVE)
-        radar = self._vector("radar", "Radar picks", _dress_picks, ABOVE, True)
-        zones = self._vector("zones", "Zones", partial(_dress_outline, 0.2, "dash"), ABOVE, True)
-        mask = self._vector("mask", "Outline", partial(_dress_outline, 0.35, "solid"), ABOVE, True)
-        if zones and zone_field:
-            add_labels(zones, zone_field, 9)
-        self.overlays += filter(None, [radar, zones, mask])
-        for group in (MAP, SURENESS, READINGS):
-            self._add_products(group)
+        self._add_lines()
+        self._add_products(MAP)
+        self._add_marks_of_doubt()
+        self._add_products(SURENESS)
+        self._add_products(READINGS)
         self._add_inputs(surveys)
         self._add_products(TABLES)
+        if has_backdrop:
+            layer = unstyled_layer(str(self._folder / backdrop.FILE), "Backdrop")
+            self._add("backdrop", layer, symbols.dress_backdrop, ABOVE, True)
+
+    def _of(self, index: int, *names: str) -> list[Any]:
+        """Those that there are: each map's own, or else the one that they share."""
+        found = [self._made[name] for name in names if name in self._made]
+        return [layers[min(index, len(layers) - 1)] for layers in found]
+
+    def main_layers(self, index: int) -> list[Any]:
+        """Of the printed map with that number, from the top down to the map itself."""
+        raster = self._sheets[index].raster
+        filled = "classes" if raster == "class" and "classes" in self._made else raster
+        return self._of(index, "samples_used", TRACES, ZONE_OUTLINES, "mask", "radar", WALK, filled)
+
+    def doubt_layers(self, index: int) -> list[Any]:
+        return self._of(index, "dots", ZONE_OUTLINES, "mask", "radar", EXTRAPOLATED, "interval")
+
+    def labelled_within(self, index: int) -> float | None:
+        """The n of the smallest scale 1:n at which its samples have labels; None without any."""
+        layers = self._of(index, "samples_used")
+        return layers[0].labeling().settings().minimumScale if layers else None
+
+    def backdrop_layers(self) -> list[Any]:
+        return self._of(0, "backdrop")
+
+    def _add_lines(self) -> None:
+        outline = partial(symbols.dress_line, 0.35, "#222222")
+        self._vector(TRACES, "Sections", symbols.dress_traces, ABOVE, True)
+        self._vector(ZONE_OUTLINES, "Zones", symbols.dress_zones, ABOVE, True)
+        self._vector("mask", "Outline", outline, ABOVE, True)
+        self._vector(
+            "radar", "Radar picks", partial(symbols.dress_dots, 0.4, "#555555"), ABOVE, True
+        )
+        if walk := self._layers.get(WALK):
+            title = "Survey lines" if walk.shapes else "Readings"
+            self._vector(WALK, title, partial(symbols.dress_walk, self._scale), ABOVE, True)
+
+    def _add_marks_of_doubt(self) -> None:
+        for result in self._bundle.maps if "samples_used" in self._layers else ():
+            title, dots = result._words["samples"], partial(symbols.dress_dots, 0.7, "#222222")
+            self._of_one_map(
+                "samples_used", result, f"{title}, as dots", dots, SURENESS, key="dots"
+            )
+        for result in self._bundle.maps:
+            self._of_one_map(EXTRAPOLATED, result, "Extrapolated", symbols.dress_hatched, SURENESS)
 
     def _add_products(self, group: str) -> None:
         maps = self._bundle.maps
         for product in (one for one in self._bundle.contents if one.group == group):
-            if product.form == products.JSON:
+            if product.form == products.JSON or product.name == ZONE_OUTLINES:
                 continue
             if product.shared_scale:
                 self._add_bands(product, *product.shared_scale(maps[0]))
-                continue
-            if product.form == RASTER:
-                for result in maps if group == MAP else maps[:1]:
+            elif product.form == RASTER:
+                for result in maps if group == MAP or product.name == "interval" else maps[:1]:
                     self._add_raster(product, result)
-                continue
-            title, look = product.title_of(maps[0]), self._look(product, maps[0])
-            place = MAP if group == READINGS and not maps[0].survey else group
-            if product.look == products.SAMPLES:
-                self.overlays.append(self._vector(product.name, title, look, place, True))
+            elif product.look == products.SAMPLES or product.name == "classes":
+                for result, sheet in zip(maps, self._sheets, strict=True):
+                    self._add_for_each_map(product, result, sheet)
             else:
-                self._vector(product.name, title, look, place)
+                place = MAP if group == READINGS and not maps[0].survey else group
+                look = self._look(product, maps[0])
+                self._vector(product.name, product.title_of(maps[0]), look, place)
+
+    def _add_for_each_map(self, product: Product, result: Any, sheet: Sheet) -> None:
+        """The classes; or the samples, in the colours of the printed map."""
+        if product.look != products.SAMPLES:
+            look = partial(symbols.dress_class_polygons, result._class_names, self._opacity)
+            self._of_one_map(product.name, result, self._in_words(result), look, product.group)
+            return
+        if sheet.raster == "class":
+            colour = symbols.colour_of_class(result._thresholds, result._class_names)
+        else:
+            main = next(iter(self._bundle.contents))
+            colour = symbols.colour_on_ramp(self._style(main, result))
+        look = partial(symbols.dress_samples, result._used, colour, self._scale)
+        title = product.title_of(result)
+        title += f" of {result.quantity.name}" * (len(self._sheets) > 1)
+        self._of_one_map(product.name, result, title, look, ABOVE, result is self._bundle.maps[0])
+
+    def _in_words(self, result: Any) -> str:
+        name = " ".join(filter(None, [self._bundle.credits.layer, result.quantity.name]))
+        return capitalised(name) if result.quantity.is_thickness else name
+
+    def _style(self, product: Product, result: Any) -> Style:
+        content, shown = self._bundle.contents[product], self._bundle.shown(product, result)
+        if product.form == RASTER:
+            return Style.of_band(content, shown, product.unit_of(result))
+        return Style.of(shown, content.numbers(shown), unit=product.unit_of(result))
 
     def _look(self, product: Product, result: Any) -> Look | None:
-        content = self._bundle.contents[product]
-        if product.form in (products.TABLE, products.LINES):
+        if product.form in (products.TABLE, products.POLYGONS):
             return None
-        if product.form == products.POLYGONS:
-            return Categories.ordered(product.shown, content.fields[product.shown])
-        if product.look in (products.SAMPLES, products.FINDINGS):
-            samples = partial(_dress_samples, content.fields, product.unit_of(result))
-            return samples if product.look == products.SAMPLES else FINDINGS
-        shown, unit = self._bundle.shown(product, result), product.unit_of(result)
+        if product.form == products.LINES:
+            return partial(symbols.dress_contours, product.shown)
+        if product.look == products.FINDINGS:
+            return FINDINGS
         if product.look == products.CLASSES:
-            return partial(
-                _dress_classes, result._class_names, list(content.bands).index(shown) + 1
-            )
-        if product.form == RASTER:
-            return Style.of_band(content, shown, unit)
-        return Style.of(shown, content.numbers(shown), unit=unit)
+            bands = list(self._bundle.contents[product].bands)
+            band = bands.index(self._bundle.shown(product, result)) + 1
+            return partial(symbols.dress_class_raster, result._class_names, band)
+        return self._style(product, result)
 
     def _add_raster(self, product: Product, result: Any) -> None:
         """Only the first is shown."""
-        path, title = self._folder / product.file_name, literal(product.title_of(result))
-        layer = unstyled_layer(str(path), title)
-        self._add(layer, self._look(product, result), product.group, not self.rasters)
-        self.rasters.setdefault(product.name, []).append(layer)
+        path, title = self._folder / product.file_name, product.title_of(result)
+        if product.group != MAP and len(self._sheets) > 1:
+            title += f", {result.quantity.name}"
+        layer, look = unstyled_layer(str(path), literal(title)), self._look(product, result)
+        self._add(product.name, layer, look, product.group, not self._has_raster)
+        layer.renderer().setOpacity(self._opacity if product.group == MAP else 1)
+        self._has_raster = True
 
     def _add_bands(self, product: Product, low: float, high: float) -> None:
         """Ticking one unticks the others, so that they can be leafed through."""
         unit, path = product.unit_of(self._bundle.maps[0]), str(self._folder / product.file_name)
-        group, is_main = f"{product.output_label} ({unit})", not self.rasters
+        group, is_main = f"{product.output_label} ({unit})", not self._has_raster
         for number, band in enumerate(self._bundle.contents[product].bands, 1):
             layer = unstyled_layer(path, products.slice_title(band))
             look = Style(band, low, high, number, unit, product.look, logarithmic=True)
-            self._add(layer, look, group, is_main and number == 1)
-            self.rasters.setdefault(product.name, []).append(layer)
+            self._add(product.name, layer, look, group, is_main and number == 1)
+            layer.renderer().setOpacity(self._opacity)
         node = self.qgis.layerTreeRoot().findGroup(group)
         node.setIsMutuallyExclusive(True, 0)
         node.setItemVisibilityChecked(is_main)
         node.setExpanded(is_main)
+        self._has_raster = True
 
     def _add_inputs(self, surveys: Sequence[str]) -> None:
         for number, title in enumerate(surveys, 1):
@@ -128,20 +203,40 @@ class Project:
             )
             style = next((Style.of(name, columns[name]) for name in channels), None)
             self._vector(f"survey_{number}", title, style, _INPUTS)
-        profiles = [name for name in self._layers if name.startswith("profiles_")]
-        lines = "keep_clear", "profile_lines", "sections"
-        for name in ("probes", "samples", "cores", *profiles, *lines):
+        for name in filter(_AS_GIVEN.fullmatch, self._layers):
             self._vector(name, f"{name.capitalize().replace('_', ' ')}, as given", None, _INPUTS)
 
+    def _of_one_map(
+        self,
+        name: str,
+        result: Any,
+        title: str,
+        look: Look,
+        group: str,
+        shown: bool = False,
+        key: str = "",
+    ) -> None:
+        """Where several maps share a layer, its field `property` tells their features apart."""
+        layer = self._vector(name, title, look, group, shown, key)
+        if layer and len(self._sheets) > 1:
+            symbols.show_only(layer, "property", result.quantity.name)
+
     def _vector(
-        self, name: str, title: str, look: Look | None, group: str, shown: bool = False
+        self,
+        name: str,
+        title: str,
+        look: Look | None,
+        group: str,
+        shown: bool = False,
+        key: str = "",
     ) -> Any:
         if name not in self._layers:
             return None
-        layer = core.QgsVectorLayer(f"{self._folder}/{layer_address(name)}", literal(title), "ogr")
-        return self._add(layer, look, group, shown)
+        address = f"{self._folder}/{layer_address(name)}"
+        layer = core.QgsVectorLayer(address, literal(title), "ogr")
+        return self._add(key or name, layer, look, group, shown)
 
-    def _add(self, layer: Any, look: Look | None, group: str, shown: bool) -> Any:
+    def _add(self, key: str, layer: Any, look: Look | None, group: str, shown: bool) -> Any:
         if not layer.isValid():
             raise InputError(f"'{layer.name()}' did not read back, so the disk may be full.")
         if layer.isSpatial():
@@ -155,48 +250,5 @@ class Project:
         node = parent.addLayer(layer)
         node.setItemVisibilityChecked(shown)
         node.setExpanded(shown)
+        self._made.setdefault(key, []).append(layer)
         return layer
-
-
-def _dress_samples(fields: Mapping[str, Any], unit: str, layer: Any) -> None:
-    counts = Counter(fields["property"]).values()
-    size = float(np.clip(18 / np.sqrt(max(counts)), 0.8, 1.8))
-    labelled = len(counts) == 1 and max(counts) <= _MOST_LABELLED
-    measured = f"Measured ({unit})" if labelled and unit else "Measured"
-    kinds = [('NOT "minimum" AND NOT "maximum"', measured, "circle", size)]
-    for name, label in (("minimum", "At least this"), ("maximum", "At most this")):
-        if fields[name].any():
-            kinds.append((f'"{name}"', label, "triangle", 1.5 * size))
-    rules = core.QgsRuleBasedRenderer.Rule(None)
-    for test, label, shape, width in kinds:
-        look = {"name": shape, "color": "#d1622b", "outline_color": "white", "size": f"{width:.2f}"}
-        symbol = core.QgsMarkerSymbol.createSimple(look | {"outline_width": f"{width / 12:.2f}"})
-        rules.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, literal(label)))
-    layer.setRenderer(core.QgsRuleBasedRenderer(rules))
-    if labelled:
-        figures = """round("value", 2 - floor(log10(max(abs("value"), 1e-9))))"""
-        text = f"""if("minimum", '>', if("maximum", '<', '')) || {figures}"""
-        add_labels(layer, text, 6.5, is_expression=True)
-
-
-def _dress_picks(layer: Any) -> None:
-    look = {"name": "circle", "color": "#555555", "outline_style": "no", "size": "0.4"}
-    layer.setRenderer(core.QgsSingleSymbolRenderer(core.QgsMarkerSymbol.createSimple(look)))
-
-
-def _dress_outline(width: float, line: str, layer: Any) -> None:
-    look = {
-        "style": "no",
-        "outline_color": "#333333",
-        "outline_width": str(width),
-        "outline_style": line,
-    }
-    layer.setRenderer(core.QgsSingleSymbolRenderer(core.QgsFillSymbol.createSimple(look)))
-
-
-def _dress_classes(names: Any, band: int, layer: Any) -> None:
-    classes = [
-        core.QgsPalettedRasterRenderer.Class(number, QColor(colour), literal(name))
-        for number, (name, colour) in enumerate(Categories.ordered("", names).colours.items(), 1)
-    ]
-    layer.setRenderer(core.QgsPalettedRasterRenderer(layer.dataProvider(), band, classes))

@@ -1,61 +1,84 @@
-"""The printed map: a page for each property, then close-ups and tables where a site needs them."""
+"""The printed map: for each property its map and its uncertainty, then whatever a site needs."""
 
-import textwrap
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis import core
-from qgis.PyQt.QtCore import QPointF
 
 from ...emi_plugin import __version__
+from ...emi_plugin.data.points import lie_along_x
 from ...emi_plugin.data.polygon import Polygon
+from ...emi_plugin.mapping.inputs.samples import Quantity
+from ...emi_plugin.mapping.results import MapResult
 from ...emi_plugin.report.bundle import Bundle
+from ...emi_plugin.report.credits import Credits
 from ...emi_plugin.report.figures import Picture
-from ...emi_plugin.report.sheet import CloseUp, Sheet, close_ups, mapped_box
+from ...emi_plugin.report.sheet import (
+    UNCERTAINTY,
+    CloseUp,
+    Sheet,
+    close_up_letter,
+    close_ups,
+    mapped_box,
+)
 from ...emi_plugin.report.tables import Table
-from ...emi_plugin.support.findings import Finding
 from ..compatibility import EXPORTED, REAL_TEXT
-from .layout_items import GREY, WARNING, Box, Page, shortened
+from .frames import Frame, extent_of, scale_for
+from .layout_items import RIGHT, Box, Page
+from .lettering import GREY, WARNING, Type
+from .printed_tables import FittedTable
 from .project import Project
 
 # In mm: the space between the heading and the foot, and the map's and the side's parts of it.
-_BODY, _MAP, _SIDE = Box(10, 27, 277, 170), Box(10, 27, 188, 170), Box(204, 26, 83, 170)
-# A warning's line: its letters under the map, and its height in mm. More lines go on a page.
-_LETTERS, _LINE, _MOST_LINES = 128, 3.3, 13
-# Beside the map: the letters of a warning's line, and the height of a table's row in mm.
-_LETTERS_BESIDE, _TABLE_ROW = 56, 4.8
-_ROWS_A_PAGE, _COLUMNS, _ROWS = 30, 3, 2
-# In rows: a table's title, its header and a gap.
-_BETWEEN_TABLES = 4
+_BODY, _MAP, _SIDE = Box(10, 27, 277, 170), Box(10, 27, 188, 170), Box(204, 26.3, 83, 171)
+# In mm: the most that the notes take from the map, and the gap between two blocks.
+_MOST_NOTES, _GAP = 42.0, 3.0
+_COLUMNS, _ROWS = 3, 2
+_HEADING, _TEXT, _REMARK = Type(8.5, bold=True), Type(7.5), Type(6.5, colour=GREY)
+_NOTE = Type(7, colour=WARNING)
+_NOTES = "What limits these figures"
 
 
-def print_map(
-    project: Project,
-    bundle: Bundle,
-    pictures: Sequence[Sequence[Picture]],
-    site: str,
-    named: Sequence[Polygon],
-    path: Path,
-) -> str:
+class Printing(NamedTuple):
+    """For each map its sheet and pictures; the names of the layers, which may tell the site's; and
+    the zones, after which close-ups are named.
+    """
+
+    sheets: Sequence[Sheet]
+    pictures: Sequence[Sequence[Picture]]
+    layer_names: Sequence[str]
+    zones: Sequence[Polygon]
+
+
+def usual_scale(ground: Sequence[float]) -> float:
+    return scale_for(ground, _MAP)
+
+
+def widest_view(ground: Sequence[float]) -> Any:
+    """The extent beyond which the main map shows nothing, however many notes it has."""
+    return extent_of(
+        ground, _MAP, scale_for(ground, _MAP._replace(height=_MAP.height - _MOST_NOTES - _GAP))
+    )
+
+
+def print_map(project: Project, bundle: Bundle, printing: Printing, path: Path) -> str:
     """Adds the layout to the project, and prints it. Returns what went wrong, if anything."""
     layout = core.QgsPrintLayout(project.qgis)
     layout.setName("Map")
+    layout.undoStack().blockCommands(True)
     project.qgis.layoutManager().addLayout(layout)
-    for index, (result, sheet) in enumerate(zip(bundle.maps, bundle.sheets(), strict=True)):
-        grid, shown = result.rasters[sheet.raster], project.rasters[sheet.raster][index]
-        pages = _Pages(layout, project, [*project.overlays, shown], sheet.title, site)
-        warnings = [finding for finding in result.findings if finding.is_warning]
-        if pictures[index]:
-            pages.pictured(sheet, warnings, pictures[index])
-            continue
-        parts = close_ups(grid, named, _MAP.width / _MAP.height)
-        pages.main(sheet, warnings, mapped_box(grid), parts)
-        pages.close_ups(parts)
-        pages.tables(sheet.details)
+    pages: list[Page] = []
+    for index, result in enumerate(bundle.maps):
+        printer = _Printer(layout, project, index, printing, bundle.credits)
+        printer.print(result)
+        pages += printer.pages
+    _sign(pages, project.crs)
     settings = core.QgsLayoutExporter.PdfExportSettings()
-    settings.dpi, settings.textRenderFormat = 300, REAL_TEXT
+    # Lines and text are not rastered, so only a photograph gains by more dots.
+    settings.dpi = 300 if project.backdrop_layers() else 200
+    settings.textRenderFormat = REAL_TEXT
     settings.appendGeoreference = settings.exportMetadata = False
     exporter = core.QgsLayoutExporter(layout)
     whole = (
@@ -65,160 +88,241 @@ def print_map(
     return "" if whole else "it was not printed whole, so the disk may be full"
 
 
-class _Pages:
+def _sign(pages: Sequence[Page], crs: Any) -> None:
+    system = f"{crs.description() or 'A CRS without a name'} ({crs.authid()})".removesuffix(" ()")
+    system = system if crs.isValid() else "Local coordinates, which do not say where north is"
+    for number, page in enumerate(pages, 1):
+        foot = f"{date.today()} · EMI Toolbox {__version__} · Page {number} of {len(pages)}"
+        page.text(f"{system}. Coordinates are in metres.", Box(10, 199.5, 190, 3.5), _REMARK)
+        page.text(foot, Box(202, 199.5, 85, 3.5), _REMARK, RIGHT)
+
+
+class _Printer:
+    """The pages of the map with that `index`."""
+
     def __init__(
-        self, layout: Any, project: Project, layers: list[Any], name: str, site: str
+        self, layout: Any, project: Project, index: int, printing: Printing, credits: Credits
     ) -> None:
-        self._layout, self._project, self._layers = layout, project, layers
-        self._name, self._site = name, site
-        # A frame that locked its own layers would keep their absolute paths.
-        themes, record = (
-            project.qgis.mapThemeCollection(),
-            core.QgsMapThemeCollection.MapThemeRecord(),
-        )
-        for layer in layers:
+        self._layout, self._project, self._index = layout, project, index
+        self._sheet, self._pictures = printing.sheets[index], list(printing.pictures[index])
+        self._zones, self._parties = printing.zones, credits.parties
+        self._headings = credits.headings(self._sheet.subject, printing.layer_names)
+        self.pages: list[Page] = []
+        # What finds no room on the first page.
+        self._later_notes: list[str] = []
+        self._later_tables: list[Table] = []
+
+    def print(self, result: MapResult) -> None:
+        sheet, grid = self._sheet, result.rasters[self._sheet.raster]
+        ground, parts = mapped_box(next(iter(result.rasters.values()))), []
+        if "interval" in result.rasters:
+            parts = close_ups(grid, self._zones)
+            theme = self._theme("Printed map", self._project.main_layers(self._index), True)
+            self._main(theme, ground, parts, result.quantity)
+            self._uncertainty(ground)
+        else:
+            self._slices()
+            theme = self._theme("Printed map", self._project.main_layers(self._index), True)
+        self._more_notes()
+        self._close_ups(theme, parts)
+        self._sections()
+        if "interval" not in result.rasters and not lie_along_x(result.points):
+            self._survey(theme, ground)
+        self._tables([*self._later_tables, *sheet.details])
+
+    def _theme(self, name: str, layers: Sequence[Any], with_backdrop: bool = False) -> str:
+        """A frame that locked its own layers would keep their absolute paths."""
+        record = core.QgsMapThemeCollection.MapThemeRecord()
+        for layer in [*layers, *self._project.backdrop_layers() * with_backdrop]:
             record.addLayerRecord(core.QgsMapThemeCollection.MapThemeLayerRecord(layer))
-        self._theme = f"Printed map {len(themes.mapThemes()) + 1}"
-        themes.insert(self._theme, record)
+        name = f"{name} {self._index + 1}"
+        self._project.qgis.mapThemeCollection().insert(name, record)
+        return name
 
     def _new(self, topic: str = "") -> Page:
-        page, crs = Page(self._layout), self._project.crs
-        title = shortened(self._name, 40) + f": {topic}" * bool(topic)
-        page.text(title, Box(10, 9, 277, 9), 13 if topic else 17, bold=True)
-        page.text(shortened(self._site, 120), Box(10, 18, 277, 6), 10.5, colour=GREY)
-        system = f"{crs.description()} ({crs.authid()})".removesuffix(" ()")
-        system = (
-            shortened(system, 80) if crs.isValid() else "Local coordinates in metres, with y up"
-        )
-        number = self._layout.pageCollection().pageCount()
-        foot = f"{system}  ·  {date.today()}  ·  EMI Toolbox {__version__}  ·  Page {number}"
-        page.text(foot, Box(10, 199, 277, 5), 7, colour=GREY)
+        page, (title, subtitle) = Page(self._layout), self._headings
+        width = _MAP.width if self._parties else _BODY.width
+        page.text(title, Box(10, 9, width, 9), Type(16, bold=True))
+        under = " · ".join(filter(None, [subtitle, topic]))
+        page.text(under, Box(10, 18, width, 6.5), Type(10.5, colour=GREY))
+        top = 11.0
+        for party in self._parties:
+            top = page.text(party, Box(_SIDE.left, top, _SIDE.width, 6.4), Type(8.5)) + 0.8
+        self.pages.append(page)
         return page
 
-    def main(
-        self, sheet: Sheet, found: list[Finding], ground: Sequence[float], parts: Sequence[CloseUp]
+    def _main(
+        self, theme: str, ground: Sequence[float], parts: Sequence[CloseUp], quantity: Quantity
     ) -> None:
-        page = self._new()
-        warnings, overflow = _fitted(found, _LETTERS, _MOST_LINES)
-        height = _LINE * _lines(warnings, _LETTERS) + 6 * bool(warnings)
-        frame = page.map(self._theme, ground, _MAP._replace(height=_MAP.height - height))
-        if warnings:
-            top = _MAP.top + _MAP.height - height + 1.5
-            _warn(page, warnings, _MAP._replace(top=top, height=height))
-        for number, (_, (west, south, east, north)) in enumerate(parts, 1):
-            first, last = (
-                frame.mapToItemCoords(QPointF(*xy)) for xy in ((west, north), (east, south))
-            )
-            size, left, top = last - first, _MAP.left + first.x() - 0.5, _MAP.top + first.y() - 0.5
-            page.outline(Box(left, top, size.x() + 1, size.y() + 1))
-            page.text(str(number), Box(left, top - 3.2, 8, 4), 7, True)
-        self._side(page, sheet, frame)
-        self._warnings(overflow)
-
-    def pictured(self, sheet: Sheet, found: list[Finding], pictures: Sequence[Picture]) -> None:
-        """The warnings stand beside the pictures, and so do the tables that still have room."""
-        page = self._new()
-        top = _headlines(page, sheet)
-        height = _LINE * _lines([sheet.remark], _LETTERS_BESIDE)
-        page.text(sheet.remark, _SIDE._replace(top=top + 0.5, height=height + 2), 7.5)
-        top, foot = top + height + 3, _SIDE.top + _SIDE.height
-        warnings, overflow = _fitted(found, _LETTERS_BESIDE, int((foot - top - 6) / _LINE))
-        if warnings:
-            height = _LINE * _lines(warnings, _LETTERS_BESIDE) + 6
-            _warn(page, warnings, _SIDE._replace(top=top, height=height))
-            top += height
-        later = []
-        for table in sheet.summary:
-            if top + _TABLE_ROW * (len(table.rows) + 2.5) > foot:
-                later.append(table)
-            else:
-                top = _table_beside(page, table, top)
-        top = _MAP.top
-        for name, png, width, height in pictures:
-            if top + height > _MAP.top + _MAP.height + 0.5:
-                self._warnings(overflow)
-                page, top, overflow = self._new("sections"), _MAP.top, []
-            page.picture(name, png, Box(_MAP.left, top, width, height))
-            top += height
-        self._warnings(overflow)
-        self.tables([*later, *sheet.details])
-
-    def _warnings(self, texts: Sequence[str]) -> None:
-        for start in range(0, len(texts), 10):
-            text = "\n\n".join(texts[start : start + 10])
-            self._new("warnings").text(text, _BODY, 8.5, colour=WARNING)
-
-    def _side(self, page: Page, sheet: Sheet, frame: Any) -> None:
-        top = _headlines(page, sheet)
-        for table in sheet.summary:
-            top = _table_beside(page, table, top)
-        if sheet.remark:
-            page.text(sheet.remark, _SIDE._replace(top=top + 0.5, height=9), 6.8, colour=GREY)
-            top += 9
-        page.legend(
-            frame, [self._layers[-1], *self._layers[:-1]], _SIDE._replace(top=top + 1, height=40)
+        page, notes = self._new(), self._notes_within(_MAP.width, _MOST_NOTES)
+        height = _notes_height(notes, _MAP.width)
+        frame = Frame(
+            page, theme, ground, _MAP._replace(height=_MAP.height - height - _GAP * bool(notes))
         )
+        _write_notes(page, notes, _MAP.below(_MAP.bottom - height))
+        _mark_close_ups(page, frame, parts)
+        layers = self._project.main_layers(self._index)
+        top = _legend(page, frame, layers, _SIDE.below(self._headlines(page)))
+        if (within := self._project.labelled_within(self._index)) is not None:
+            key = _key_to_samples(quantity, frame.scale <= within, self._sheet.raster == "class")
+            top = page.paragraphs([key], _SIDE.below(top + 1.5), _REMARK)
+        self._tables_beside(page, top)
 
-    def close_ups(self, parts: Sequence[CloseUp]) -> None:
-        width, height = _BODY.width / _COLUMNS, _BODY.height / _ROWS
-        for start in range(0, len(parts), _COLUMNS * _ROWS):
-            page = self._new("close-ups")
-            page.text("The legend is beside the main map.", Box(232, 19, 55, 5), 8, colour=GREY)
-            for place, (name, ground) in enumerate(parts[start : start + _COLUMNS * _ROWS]):
-                row, column = divmod(place, _COLUMNS)
-                box = Box(_BODY.left + column * width, _BODY.top + row * height, width - 4, 5)
-                page.text(
-                    shortened(f"{start + place + 1}" + f": {name}" * bool(name), 40),
-                    box,
-                    8.5,
-                    bold=True,
-                )
-                page.map(self._theme, ground, box._replace(top=box.top + 5, height=height - 7))
+    def _headlines(self, page: Page) -> float:
+        """With the sheet's remark. Returns where they end."""
+        top = _SIDE.top
+        for label, figure, remark in self._sheet.headlines:
+            box = _SIDE._replace(top=top, height=8)
+            top = page.text(f"{label}: {figure}", box, Type(9, bold=True))
+            top = page.paragraphs([remark], _SIDE.below(top), _REMARK) + 1.2
+        return page.paragraphs([self._sheet.remark], _SIDE.below(top), _TEXT)
 
-    def tables(self, tables: Sequence[Table]) -> None:
-        """Short ones share a page."""
-        page, room, top = None, 0, _BODY.top
+    def _tables_beside(self, page: Page, top: float) -> None:
+        for table in self._sheet.summary:
+            fitted = FittedTable(table, _SIDE.width)
+            if top + _GAP + fitted.height() > _SIDE.bottom:
+                self._later_tables.append(table)
+            else:
+                top = fitted.draw(page, _SIDE.below(top + _GAP))
+
+    def _notes_within(self, width: float, height: float) -> list[str]:
+        """The most urgent come first. Any others are named, and follow the uncertainty."""
+        warnings = self._sheet.warnings
+        number = self._layout.pageCollection().pageCount() + 2
+        for count in range(len(warnings), -1, -1):
+            notes, self._later_notes = warnings[:count], warnings[count:]
+            if headings := ", ".join(text.partition(".")[0].lower() for text in self._later_notes):
+                notes.append(f"Read also page {number} before you use this map: {headings}.")
+            if _notes_height(notes, width) <= height:
+                break
+        return notes
+
+    def _more_notes(self) -> None:
+        top = _BODY.bottom
+        for text in self._later_notes:
+            kind = _NOTE._replace(size=8.5)
+            if top + kind.height([text], _BODY.width) > _BODY.bottom:
+                page, top = self._new(_NOTES), _BODY.top
+            top = page.paragraphs([text], _BODY.below(top), kind) + _GAP
+
+    def _uncertainty(self, ground: Sequence[float]) -> None:
+        page, layers = self._new(UNCERTAINTY), self._project.doubt_layers(self._index)
+        frame = Frame(page, self._theme("Printed uncertainty", layers), ground, _MAP)
+        top = _titled(page, "How sure the map is", self._sheet.doubt, _SIDE.top)
+        top = _legend(page, frame, layers, _SIDE.below(top))
+        _titled(page, "Method", self._sheet.method, top + 2 * _GAP)
+
+    def _slices(self) -> None:
+        """Pictures take the maps' places, and the notes stand beside them."""
+        page = self._new()
+        top = self._headlines(page) + _GAP
+        notes = self._notes_within(_SIDE.width, _SIDE.bottom - top)
+        self._tables_beside(page, _write_notes(page, notes, _SIDE.below(top)) - _GAP * (not notes))
+        self._stack(page, _MAP)
+        page, box = self._new(UNCERTAINTY), _BODY._replace(width=_MAP.width)
+        if self._pictures and self._pictures[-1].name == UNCERTAINTY:
+            name, png, width, height = self._pictures.pop()
+            page.picture(name, png, _MAP._replace(width=width, height=height))
+            box = _SIDE
+        top = _titled(page, "How sure the map is", self._sheet.doubt, box.top, box)
+        _titled(page, "Method", self._sheet.method, top + 2 * _GAP, box)
+
+    def _survey(self, theme: str, ground: Sequence[float]) -> None:
+        page = self._new("The survey, over the top slice")
+        frame = Frame(page, theme, ground, _MAP)
+        top = page.paragraphs([f"{self._sheet.subject} (mS/m)"], _SIDE, _HEADING)
+        _legend(page, frame, self._project.main_layers(self._index), _SIDE.below(top))
+
+    def _stack(self, page: Page, box: Box) -> None:
+        """The next picture, and as many more as have room."""
+        top = box.top
+        while self._pictures and self._pictures[0].name != UNCERTAINTY:
+            name, png, width, height = self._pictures[0]
+            if top > box.top and (top + height > box.bottom + 0.5 or width > box.width + 0.5):
+                return
+            page.picture(name, png, Box(box.left, top, width, height))
+            top += self._pictures.pop(0).height
+
+    def _sections(self) -> None:
+        while self._pictures:
+            page = self._new("Sections")
+            top = page.paragraphs([self._sheet.under_sections], _BODY.below(_BODY.top - 2), _REMARK)
+            self._stack(page, _BODY.below(max(top, _BODY.top)))
+
+    def _close_ups(self, theme: str, parts: Sequence[CloseUp]) -> None:
+        width, height = (_BODY.width + 4) / _COLUMNS, _BODY.height / _ROWS
+        for index, (name, ground) in enumerate(parts):
+            if not (place := index % (_COLUMNS * _ROWS)):
+                page = self._new("Close-ups, with the legend of the main map")
+            row, column = divmod(place, _COLUMNS)
+            box = Box(_BODY.left + column * width, _BODY.top + row * height, width - 4, 4.5)
+            page.text(f"{close_up_letter(index)} {name}", box, _HEADING)
+            Frame(page, theme, ground, box._replace(top=box.bottom, height=height - 5.5))
+
+    def _tables(self, tables: Sequence[Table]) -> None:
+        """Short ones share a page, and only one that is longer than a page is split."""
+        top = _BODY.bottom
         for table in tables:
-            for start in range(0, len(table.rows), _ROWS_A_PAGE):
-                rows = table.rows[start : start + _ROWS_A_PAGE]
-                if page is None or len(rows) > room:
-                    page, room, top = self._new("tables"), _ROWS_A_PAGE, _BODY.top
-                page.text(table.title, _BODY._replace(top=top, height=4.5), 9, bold=True)
-                top += 13 + page.table(table.header, rows, _BODY._replace(top=top + 5.5))
-                room -= len(rows) + _BETWEEN_TABLES
+            fitted, start = FittedTable(table, _BODY.width), 0
+            while start < len(table.rows):
+                if start or top + min(fitted.height(), _BODY.height) > _BODY.bottom:
+                    page, top = self._new("Tables"), _BODY.top
+                stop = max(fitted.end_within(start, _BODY.bottom - top), start + 1)
+                top, start = fitted.draw(page, _BODY.below(top), start, stop) + 2 * _GAP, stop
 
 
-def _headlines(page: Page, sheet: Sheet) -> float:
-    """Returns where they end."""
-    top = _SIDE.top
-    for label, figure, remark in sheet.headlines:
-        heading = f"{shortened(label, 24)}: {shortened(figure, 18)}"
-        page.text(heading, _SIDE._replace(top=top, height=4.5), 9, bold=True)
-        page.text(remark, _SIDE._replace(top=top + 4, height=4), 6.8, colour=GREY)
-        top += 8.6
-    return top
+def _titled(page: Page, heading: str, text: str, top: float, box: Box = _SIDE) -> float:
+    top = page.paragraphs([heading], box.below(top), _HEADING) + 0.8
+    return page.paragraphs([text], box.below(top), _TEXT)
 
 
-def _table_beside(page: Page, table: Table, top: float) -> float:
-    """Returns where it ends."""
-    page.text(table.title, _SIDE._replace(top=top + 1.5, height=4.5), 9, bold=True)
-    return top + 7 + page.table(table.header, table.rows, _SIDE._replace(top=top + 6))
+def _legend(page: Page, frame: Frame, layers: Sequence[Any], box: Box) -> float:
+    """The lowest of the `layers` is the map itself, and comes first."""
+    return page.legend(frame.item, [layers[-1], *layers[:-1]], box.below(box.top + 1))
 
 
-def _fitted(found: Sequence[Finding], letters: int, lines: int) -> tuple[list[str], list[str]]:
-    """The warnings for a space of that size, and those for a page of their own."""
-    texts = [f"{finding.kind.capitalize()}. {finding.text}" for finding in found]
-    if _lines(texts, letters) <= lines:
-        return texts, []
-    kinds = ", ".join(dict.fromkeys(finding.kind for finding in found))
-    return [f"Read the warnings on the next page before you use this map: {kinds}."], texts
+def _key_to_samples(quantity: Quantity, are_labelled: bool, in_classes: bool) -> str:
+    noun, unit = quantity.noun, f" in {quantity.unit}" * bool(quantity.unit)
+    colour = f"Each {noun} has the colour of its own {'class' if in_classes else 'value'}."
+    listed = "probes.csv" if quantity.is_thickness else "the project"
+    if are_labelled:
+        return f"{colour} Its value{unit} is printed if there is room; {listed} has them all."
+    return f"{colour} At this scale they lie too close to print their values; {listed} has them."
 
 
-def _warn(page: Page, texts: Sequence[str], box: Box) -> None:
-    page.text("Warnings", box._replace(height=4), 8, True, WARNING)
-    below = box._replace(top=box.top + 4, height=box.height - 4)
-    page.text("\n".join(texts), below, 7.5, False, WARNING)
+def _notes_height(notes: Sequence[str], width: float) -> float:
+    return _HEADING.leading + _NOTE.height(notes, width) if notes else 0.0
 
 
-def _lines(texts: Sequence[str], letters: int) -> int:
-    return sum(len(textwrap.wrap(text, letters)) for text in texts)
+def _write_notes(page: Page, notes: Sequence[str], box: Box) -> float:
+    if not notes:
+        return box.top
+    top = page.paragraphs([_NOTES], box, _HEADING._replace(size=8, colour=WARNING))
+    return page.paragraphs(notes, box.below(top), _NOTE)
+
+
+def _mark_close_ups(page: Page, frame: Frame, parts: Sequence[CloseUp]) -> None:
+    """Each letter takes the place beside its box where it covers the least."""
+    kind, places = Type(7, bold=True), [frame.place_of(part.box) for part in parts]
+    boxes = [Box(b.left - 0.5, b.top - 0.5, b.width + 1, b.height + 1) for b in places]
+    taken = list(boxes)
+    for index, box in enumerate(boxes):
+        letter = close_up_letter(index)
+        width, height, right = kind.width(letter), kind.leading, box.left + box.width
+        corners = [
+            (left, top)
+            for top in (box.top - height, box.bottom)
+            for left in (box.left, right - width)
+        ]
+        corners += [(left, box.top) for left in (box.left - width - 0.3, right + 0.3)]
+        choices = [Box(*corner, width, height) for corner in corners]
+        taken.append(
+            min(
+                choices,
+                key=lambda choice: round(
+                    sum(map(choice.overlap, taken)) - 2 * choice.overlap(frame.area), 3
+                ),
+            )
+        )
+        page.outline(box)
+        page.lines([letter], taken[-1], kind)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from qgis import core
-from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtGui import QColor, QFont
 
 from ...emi_plugin.data.grid import Grid
 from ...emi_plugin.mapping.products import (
@@ -91,7 +91,8 @@ class Style:
     def label(self, value: float) -> str:
         if self.logarithmic:
             return f"{float(f'{value:.3g}'):g}"
-        decimals = max(0, 1 - int(np.floor(np.log10((self.high - self.low) / 5))))
+        steps = 1 if self.look == DOUBT else 5
+        decimals = max(0, 1 - int(np.floor(np.log10((self.high - self.low) / steps))))
         return f"{value:.{decimals}f}"
 
 
@@ -178,17 +179,37 @@ def label_points(layer: Any, field: str) -> None:
     add_labels(layer, field)
 
 
-def add_labels(layer: Any, field: str, size: float = 10, *, is_expression: bool = False) -> None:
+def add_labels(layer: Any, field: str, size: float = 10) -> None:
+    set_labels(layer, label_settings(field, size))
+
+
+def set_labels(layer: Any, settings: Any) -> None:
+    layer.setLabeling(core.QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
+
+
+def label_settings(
+    field: str,
+    size: float,
+    *,
+    is_expression: bool = False,
+    colour: str = "black",
+    bold: bool = False,
+) -> Any:
+    """Of text with a halo. `size` is in points."""
     settings = core.QgsPalLayerSettings()
     settings.fieldName, settings.isExpression, settings.dist = field, is_expression, 1.2
     halo, text = core.QgsTextBufferSettings(), core.QgsTextFormat()
+    font = QFont()
+    font.setBold(bold)
+    text.setFont(font)
     text.setSize(size)
-    halo.setSize(size / 10)
+    text.setColor(QColor(colour))
+    halo.setSize(size / 14)
     halo.setEnabled(True)
     text.setBuffer(halo)
     settings.setFormat(text)
-    layer.setLabeling(core.QgsVectorLayerSimpleLabeling(settings))
-    layer.setLabelsEnabled(True)
+    return settings
 
 
 def _colour_categories(layer: Any, look: Categories) -> None:
@@ -230,8 +251,10 @@ def _colour_raster(layer: Any, style: Style) -> None:
         )
         ramp.setSourceColorRamp(ramp.createColorRamp())
         legend = core.QgsColorRampLegendNodeSettings()
-        legend.setMinimumLabel(style.label(style.low))
-        legend.setMaximumLabel(style.label(style.high))
+        # The ends leave out the rarest values, which take the same colours.
+        is_open = style.look != CHANCE
+        legend.setMinimumLabel("≤ " * (is_open and style.low != 0) + style.label(style.low))
+        legend.setMaximumLabel("≥ " * is_open + style.label(style.high))
         legend.setSuffix(f" {unit}")
         legend.setUseContinuousLegend(not style.logarithmic)
         ramp.setLegendSettings(legend)

@@ -70,9 +70,10 @@ def test_the_project_has_each_slice_on_one_logarithmic_scale(made):
     assert_allclose(stops[0], np.geomspace(*stops[0, [0, -1]], stops.shape[1]), rtol=1e-5)
     items = project.layoutManager().layoutByName("Map").items()
     pictures = {one.id(): one for one in items if isinstance(one, core.QgsLayoutItemPicture)}
-    assert set(pictures) == {"Depth slices", "Section A–A′: line 1"}
+    assert set(pictures) == {"Depth slices", "Section A–A′: line 1", "Uncertainty", "North"}
     assert not any(picture.isMissingImage() for picture in pictures.values())
-    said = " ".join(one.currentText() for one in items if isinstance(one, core.QgsLayoutItemLabel))
+    labels = (one.currentText() for one in items if isinstance(one, core.QgsLayoutItemLabel))
+    said = " ".join(labels).replace("\n", " ")
     assert "no proof" in said and "Median misfit" in said and "nothing shows at 90 m" in said
     project.clear()
     bands = read_raster(made / "out/slices.tif")[0]

@@ -15,6 +15,7 @@ from emi_toolbox.processing.folder import contents
 from emi_toolbox.processing.folder.main_thread import in_main_thread
 from emi_toolbox.processing.writing.sinks import memory_layer
 from support import CASES
+from support.folders import assert_rounded
 from support.qgis_tools import SOUTH, WEST, Feedback, column, positions, read_raster, shape
 
 QUICK = {"CELL_SIZE": 5}
@@ -53,15 +54,14 @@ def test_the_sheet_has_every_part_and_keeps_a_name_as_text(run, probes, project,
         for label in items(project, core.QgsLayoutItemLabel)
     ]
     assert mask.name() in texts and any("EPSG:32630" in text for text in texts)
-    parts = core.QgsLayoutItemLegend, core.QgsLayoutItemScaleBar, core.QgsLayoutItemPicture
-    assert all(len(items(project, kind)) == 1 for kind in parts)
+    parts = core.QgsLayoutItemMap, core.QgsLayoutItemScaleBar, core.QgsLayoutItemPicture
+    assert all(len(items(project, kind)) == 2 for kind in parts)
     frames = sorted(items(project, core.QgsLayoutFrame), key=lambda frame: frame.pos().y())
     classes, lasting = (column(found[name], "area_m2") for name in tables)
     over = column(found["CLASS_AREAS"], "area_over_m2")[1:]
-    for frame, areas in zip(frames, (classes, lasting, over), strict=True):
+    for frame, areas in zip(frames, (classes, over, lasting), strict=True):
         table = frame.multiFrame()
-        hectares = [float(row[1].content()) for row in table.tableContents()]
-        assert_allclose(hectares, areas / 1e4, rtol=0.006, atol=1e-4)
+        assert_rounded([row[1].content() for row in table.tableContents()], areas / 1e4)
         assert table.totalSize().height() <= frame.rect().height() + 0.5
     years, thickness = (
         read_raster(tmp_path / f"{name}.tif")[0][name] for name in ("years", "thickness")
@@ -76,7 +76,7 @@ def test_several_properties_in_local_coordinates(run, project, tmp_path):
     run("mapproperty", SAMPLES=samples, FIELDS=["chloride", "chloride_maximum"], FOLDER=tmp_path)
     assert (
         project.read(str(tmp_path / "project.qgz"))
-        and len(items(project, core.QgsLayoutItemMap)) == 2
+        and len(items(project, core.QgsLayoutItemMap)) == 4
     )
     assert json.loads((tmp_path / "run.json").read_text())["inputs"]["FIELDS"][0] == "chloride"
     assert items(project, core.QgsLayoutItemScaleBar)[0].rect().width() > 20

@@ -19,6 +19,13 @@ def contents(folder):
     }
 
 
+def assert_rounded(texts, values):
+    """Each is right to its last digit."""
+    for text, value in zip(texts, values, strict=True):
+        decimals = len(text.partition(".")[2]) if text != "0" else 3
+        assert abs(float(text) - value) <= 0.5 * 10**-decimals + 5e-5, (text, value)
+
+
 def hold_open(monkeypatch, name):
     """As Windows treats a file that a program has open."""
     rename = Path.rename

@@ -84,7 +84,7 @@ def test_the_report_says_what_the_readings_added(site, passes):
     result = emi.map_thickness(passes, site.probes(20), correct=False, **MASK)
     with_readings, without = result.error_with_and_without_readings
     assert with_readings < 0.4 * without
-    assert f"and {without:.3g} m without them" in emi.thickness_report(result)
+    assert f"and {without:.2f} m without them" in emi.thickness_report(result)
 
 
 def test_probes_beyond_the_survey_map_the_rest(site, passes):

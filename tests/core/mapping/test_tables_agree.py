@@ -14,6 +14,7 @@ from emi_plugin.support.progress import unwatched
 from emi_plugin.synthetic.site import ORIGIN
 from support import CASES, real
 from support.awkward import box
+from support.folders import assert_rounded
 from support.scoring import mapped_cells
 
 _ENDS = ("_lo", "", "_hi")
@@ -62,12 +63,12 @@ def test_the_sheet_has_the_areas_as_drawn_and_over_each_threshold(long_moss):
     sheet, table, grid = thickness_sheet(long_moss), long_moss.classes, long_moss.rasters["class"]
     cells = [(grid.bands["class"] == number).sum() for number in range(1, 6)]
     assert_allclose(table["area_drawn_m2"], np.multiply(cells, grid.cell_size**2), rtol=1e-3)
-    (classes, lasting), (over,) = sheet.summary, sheet.details
-    assert classes.header[-1] == "As drawn" and "smooths away" in sheet.remark
-    assert_allclose([float(row[3]) for row in classes.rows], table["area_drawn_m2"] / 1e4, 0.005)
+    classes, over, lasting = sheet.summary
+    assert classes.header[-1] == "As drawn" and "smooths away" in classes.remark
+    assert_rounded([row[3] for row in classes.rows], table["area_drawn_m2"] / 1e4)
     assert [row[0] for row in over.rows] == ["0.3 m", "0.5 m", "1 m", "2 m"]
     beyond = [table["area_m2"][row:].sum() / 1e4 for row in range(1, 5)]
-    assert_allclose([float(row[1]) for row in over.rows], beyond, rtol=0.005)
+    assert_rounded([row[1] for row in over.rows], beyond)
     # At 1 cm a year, the periods end at the first three thresholds.
     assert [row[1:] for row in lasting.rows] == [row[1:] for row in over.rows[:3]]
 
