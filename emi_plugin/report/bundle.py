@@ -26,6 +26,7 @@ from .conductivity_report import conductivity_pictures, conductivity_report, con
 from .credits import Credits
 from .figures import Picture
 from .map_report import Settings, property_report, thickness_report
+from .map_sections import section_pictures
 from .sheet import Sheet, sampled_sheet, thickness_sheet
 
 
@@ -68,25 +69,25 @@ def _conductivity(profile_line_field: str | None, **arguments: Any) -> list[Cond
 class _Kind(NamedTuple):
     """How the maps are made from the options' arguments, reported, and each printed.
 
-    A sheet that has `pictures` shows those in place of one map.
+    The `pictures` are printed as they are: sections, and the slices of a conductivity.
     """
 
     make: Callable[..., Sequence[MapResult]]
-    report: Callable[[Any, Settings], str]
-    sheet: Callable[[Any], Sheet]
-    pictures: Callable[[Any], list[Picture]] = lambda _: []
+    report: Callable[..., str]
+    sheet: Callable[[Any, Credits], Sheet]
+    pictures: Callable[[Any, str], list[Picture]] = section_pictures
 
 
 _KINDS = {
     "thickness": _Kind(
-        _thickness, lambda maps, settings: thickness_report(maps[0], settings), thickness_sheet
+        _thickness, lambda maps, **given: thickness_report(maps[0], **given), thickness_sheet
     ),
     "property": _Kind(_properties, property_report, sampled_sheet),
     "conductivity": _Kind(
         _conductivity,
-        lambda maps, settings: conductivity_report(maps[0], settings),
+        lambda maps, **given: conductivity_report(maps[0], **given),
         conductivity_sheet,
-        conductivity_pictures,
+        lambda result, _: conductivity_pictures(result),
     ),
 }
 
@@ -119,13 +120,14 @@ class Bundle:
         self.contents = {product: content for product, content in pairs if content is not None}
 
     def report(self, settings: Settings) -> str:
-        return self._kind.report(self.maps, settings)
+        given = {name: text for name, text in self.credits._asdict().items() if text}
+        return self._kind.report(self.maps, settings=settings, **given)
 
     def sheets(self) -> list[Sheet]:
-        return list(map(self._kind.sheet, self.maps))
+        return [self._kind.sheet(result, self.credits) for result in self.maps]
 
     def pictures(self) -> list[list[Picture]]:
-        return list(map(self._kind.pictures, self.maps))
+        return [self._kind.pictures(result, self.credits.layer) for result in self.maps]
 
     def shown(self, product: Product, result: MapResult) -> str:
         """The name of the band or the field that shows one of the maps."""
