@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ _PRINTED_WIDTH, _REPORT_WIDTH, _LEFT, _RIGHT, _ABOVE, _BELOW = 277.0, 229.0, 18.
 _PLAN, _ELEVATIONS, _VALUES, _GAP = 16.0, 52.0, 36.0, 5.0
 # A long line is drawn in parts, so that a cell keeps a third of a mm.
 _MOST_CELLS, _MOST_PARTS = 750, 6
+# A line that crosses the map in less than this share of its length is drawn only there.
+_LEAST_MAPPED = 0.4
 # Samples within this share of the reach count as on the line.
 _CLOSE = 0.25
 # In mm: the width of a letter of a sample's name, its height, and the width of its marker.
@@ -104,11 +107,17 @@ def _parts(trace: Trace, transect: Transect, cell_size: float) -> list[_Part]:
     """Of one length, less those that are off the map."""
     mapped, length = np.isfinite(transect.estimate.value), float(transect.along[-1])
     count = min(math.ceil(mapped.mean() * length / cell_size / _MOST_CELLS), _MOST_PARTS)
-    # Parts start at round distances.
-    unit = 10.0 ** np.floor(np.log10(length / count) - 1)
-    each = length if count == 1 else math.ceil(length / count / unit) * unit
-    parts = (_Part(trace, transect, index * each, (index + 1) * each) for index in range(count))
-    return [part for part in parts if mapped[part.holds(transect.along)].any()]
+    start, end = transect.along[mapped][[0, -1]]
+    if end - start >= _LEAST_MAPPED * length:
+        if count == 1:
+            return [_Part(trace, transect, 0, length)]
+        start, end = 0, length
+    # Parts start and end at round distances.
+    unit = max(10.0 ** np.floor(np.log10((end - start + cell_size) / count) - 1), 1)
+    start = math.floor(start / unit) * unit
+    edges = start + max(math.ceil((end - start) / count / unit), 1) * unit * np.arange(count + 1)
+    parts = (_Part(trace, transect, *ends) for ends in pairwise(edges.clip(max=length).tolist()))
+    return [one for one in parts if one.start < one.end and mapped[one.holds(transect.along)].any()]
 
 
 def _figure(part: _Part, quantity: Quantity, material: str, width: float) -> Figure:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import emi_plugin as emi
 from emi_plugin.data.polygon import Polygon
 from emi_plugin.data.rasters import RasterSampler, without_steps
+from emi_plugin.mapping.sections import across_the_map
 from emi_plugin.report.map_sections import section_figures, section_pictures, section_traces
 from emi_plugin.spatial.lines import point_along
 from emi_plugin.synthetic import SyntheticSite
@@ -135,6 +136,18 @@ def test_a_long_line_is_drawn_in_parts(result):
     assert [figure.axes[-1].get_xlim() for _, figure in parts] == [(0, 70), (70, 140)]
 
 
+def test_a_route_far_longer_than_the_site_is_drawn_where_it_crosses(result):
+    route = Polygon("route", [ORIGIN + np.array([(-20_005, 30), (9000, 30)])])
+    field, few = result._field, result.samples.take(slice(7))
+    (transect,), _ = across_the_map([route], field, [field.values] * 3, few, None)
+    crossing = transect.along[np.isfinite(transect.estimate.value)]
+    assert_allclose(crossing[[0, -1]], [20_005, 20_125], rtol=0, atol=0.51)
+    assert transect.nearby.reach == 20
+    ((name, figure),) = section_figures(replace(result, _transects=[transect]), "", 277)
+    assert name.endswith("from 20,000 to 20,130 m")
+    assert figure.axes[-1].get_xlim() == (20_000, 20_130)
+
+
 def test_a_property_has_its_value_along_the_line():
     probes = SITE.probes(40)
     samples = probes.adding({"clay": 10 * probes.numbers("depth")})
@@ -144,6 +157,7 @@ def test_a_property_has_its_value_along_the_line():
     assert axes.get_ylabel() == "clay (%)"
     assert np.nanmean(np.abs(value - 10 * SITE.thickness(point_along(BENT, along)))) < 1.5
     (picture,) = section_pictures(clay)
+    assert 'alt="Section A–A′: line 1"' in emi.property_report([clay])
     assert picture.png.startswith(b"\x89PNG") and picture.width == pytest.approx(277)
 
 
