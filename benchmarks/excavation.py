@@ -34,6 +34,7 @@ COLUMNS = {
     ("zone", "volume_m3"): "Zones (%)",
     ("subtotal", "volume_m3"): "Subtotals (%)",
     ("total", "volume_m3"): "Total (%)",
+    ("zone", "greatest_m"): "Zones' greatest thickness (%)",
     ("subtotal", "acrotelm_m3"): "Subtotals' acrotelm (%)",
     ("subtotal", "catotelm_m3"): "Subtotals' catotelm (%)",
 }
@@ -75,6 +76,7 @@ def synthetic(kind, seeds):
         for index, level in enumerate(table["level"]):
             members = {"subtotal": names == table["zone"][index], "total": slice(None)}
             ground = inside[members.get(level, [(table["number"][index] or 0) - 1])].any(axis=0)
+            misses[level, "greatest_m"].append(depth[ground].max() - table["greatest_m_hi"][index])
             for name, thickness in parts.items():
                 truth = thickness[ground].mean() * table["area_m2"][index]
                 low, high = (table[name + end][index] for end in ("_lo", "_hi"))

@@ -77,8 +77,8 @@ class ThicknessMap(PropertyMap):
         or `total`. Its other columns are those of `volumes`, and: the zone's `number`; `from_m`,
         `to_m`, `length_m` and `width_m` of lines; `mapped_percent` of its ground; `overlap_m2`,
         which its zones count more than once and it does not; the number of `probes` in it;
-        `greatest_m`, mapped or probed, and `greatest_is_minimum`; `mean_m`; and, given an acrotelm,
-        `acrotelm_m3` and `catotelm_m3` with `_lo` and `_hi`.
+        `greatest_m`, mapped or probed, with `_hi` and `greatest_is_minimum`; `mean_m`; and, given
+        an acrotelm, `acrotelm_m3` and `catotelm_m3` with `_lo` and `_hi`.
     schedule
         A row for each probe given, or None: `name`, `layer`, `x`, `y`, `thickness_m`, `minimum`,
         `class`, `mapped_m`, `held_out_m`, `used` and `remark`; and `date`, `surveyor`, `substrate`,

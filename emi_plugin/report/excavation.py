@@ -20,8 +20,9 @@ _AMOUNTS = {
 }
 _GREATEST = (
     "Brackets hold 90% intervals, and each figure is rounded to suit its interval. The greatest "
-    "thickness is the most that the map shows or a probe found; ground between probes can be "
-    "deeper. Volumes are of the ground in place, between upright sides, without bulking."
+    "thickness is the most that the map shows or a probe found, and its bracket says how deep the "
+    "ground between probes may be. Volumes are of the ground in place, between upright sides, "
+    "without bulking."
 )
 _NOT_SUMMED = " Intervals do not add up, since errors partly cancel."
 
@@ -61,9 +62,7 @@ def _printed(table: Mapping[str, Any], rows: Integers) -> tuple[list[str], list[
         columns["Mapped"] = lambda row: f"{np.nan_to_num(table['mapped_percent'][row]):.0f}%"
     columns["Probes"] = lambda row: f"{table['probes'][row]:,}"
     columns["Mean (m)"] = partial(_mean, table)
-    columns["Greatest (m)"] = lambda row: (
-        "over " * table["greatest_is_minimum"][row] + rounded(table["greatest_m"][row], 2)
-    )
+    columns["Greatest (m)"] = partial(_greatest, table)
     columns |= {_AMOUNTS[key]: partial(_amount, table, key) for key in _AMOUNTS if key in table}
     return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
 
@@ -75,6 +74,13 @@ def _metres(length: float, decimals: int = 1) -> str:
 def _mean(table: Mapping[str, Any], row: int) -> str:
     area = table["area_m2"][row] or np.nan
     return with_interval(*(table[f"volume_m3{end}"][row] / area for end in ("", "_lo", "_hi")))[0]
+
+
+def _greatest(table: Mapping[str, Any], row: int) -> str:
+    found, ceiling = (rounded(table[f"greatest_m{end}"][row], 2) for end in ("", "_hi"))
+    if table["greatest_is_minimum"][row]:
+        return f"over {found}"
+    return found if ceiling in (found, "none") else f"{found} (to {ceiling})"
 
 
 def _amount(table: Mapping[str, Any], name: str, row: int) -> str:

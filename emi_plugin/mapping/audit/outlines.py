@@ -21,6 +21,8 @@ from .spacing import marked
 _MAPPED = 0.95
 # In m². Less is a sliver between neighbours that were drawn by hand.
 _LEAST_OVERLAP = 1.0
+# In gaps between the data's lines. Cells this large still show what the data resolve.
+_FINE_CELLS = 0.5
 # The ground that a map's data must enclose, as a share of what they would in a square map of that
 # area and margin. Two long rows of probes enclose 0.4, and the bends of one track about 0.2.
 _ENCLOSED, _TRIAL_PLACES = 1 / 3, 150
@@ -40,6 +42,7 @@ def outline_findings(targets: Targets, region: Region, zones: Sequence[Zone]) ->
         *_coarse_cells(targets, region.mask),
         *_partial_mask(targets, region.mask, zones[0]),
         *_partial_zones(targets, region.mask, zones[1:]),
+        *_narrow_zones(targets, region),
         *_overlaps(targets, zones[1:]),
     ]
 
@@ -82,6 +85,26 @@ def _coarse_cells(targets: Targets, mask: Sequence[Polygon]) -> list[Finding]:
         "mask in parts."
     )
     return [Finding("coarse cells", WARNING, text)]
+
+
+def _narrow_zones(targets: Targets, region: Region) -> list[Finding]:
+    """A zone takes the values at its cells' middles, which may lie beside it.
+
+    The intervals allow for that while the cells are well under the data's spacing, as by default.
+    """
+    size, labels = targets.footprint.grid.cell_size, zone_labels([one.name for one in region.zones])
+    if not region.cell_size or size <= _FINE_CELLS * targets.footprint.gap:
+        return []
+    widths = (one.width or area_and_width([Polygon("", one.rings)])[1] for one in region.zones)
+    names = [f"'{label}'" for label, width in zip(labels, widths, strict=True) if width < size]
+    if not names:
+        return []
+    text = (
+        f"The cells of {size:g} m are coarse beside the data, and wider than {listed(names)}. "
+        "Those totals rest on values beside the zones, and their intervals are too narrow. Give a "
+        "smaller cell size, or none."
+    )
+    return [Finding("narrow zones", WARNING, text)]
 
 
 def _partial_mask(targets: Targets, mask: Sequence[Polygon], whole: Zone) -> list[Finding]:

@@ -127,16 +127,18 @@ def excavation_table(
         "area_m2": table.pop("area_m2"),
         "mapped_percent": np.round(100 * areas / np.where(full > 0, full, np.nan)),
         "overlap_m2": np.array(overlaps, dtype=float),
-        **_greatest(rows, thickness, probes),
+        **_greatest(summed, thickness, probes),
         "mean_m": table["volume_m3"] / np.where(areas > 0, areas, np.nan),
     }
     return described | table | _split(sums, table["volume_m3"])
 
 
-def _greatest(rows: Sequence[Row], thickness: Floats, probes: Samples | None) -> dict[str, Column]:
+def _greatest(
+    summed: Sequence[tuple[Row, Totals]], thickness: Floats, probes: Samples | None
+) -> dict[str, Column]:
     """A map smooths, so a probe may have found more than it shows."""
     counts, greatest, at_least = [], [], []
-    for row in rows:
+    for row, _ in summed:
         mapped = float(thickness[row.zone.rows].max(initial=-np.inf))
         held = probes.take(inside(row.zone.ground, probes.points.xy)) if probes else None
         counts.append(len(held or ()))
@@ -145,6 +147,8 @@ def _greatest(rows: Sequence[Row], thickness: Floats, probes: Samples | None) ->
     return {
         "probes": np.array(counts),
         "greatest_m": np.where(np.isfinite(greatest), greatest, np.nan),
+        # The draws leave out the rod's error, which a probe's value has.
+        "greatest_m_hi": np.maximum(greatest, [totals.ceiling for _, totals in summed]),
         "greatest_is_minimum": np.array(at_least, dtype=int),
     }
 

@@ -15,7 +15,7 @@ from ...support.arrays import Floats, Integers, in_proportion
 from ...support.blocks import map_blocks
 from ...support.progress import Progress
 from ..inputs.targets import Targets
-from ..model.surface import Prediction, Surface, Tally, passing
+from ..model.surface import ENDS, Prediction, Surface, Tally, passing
 from ..request import Plot
 
 WHOLE_MAP = "Whole map"
@@ -32,7 +32,8 @@ class Totals(NamedTuple):
     `integral` is the value times area: the raster's, followed by the draws'. `above` is the area in
     m² above each level, as (levels, draws), and `drawn` is that which the map itself shows. Where
     the positions are made up, the area is not `real`, and only means may be given. `upper` has
-    the draws of the integral's part down to some depth, if one was given.
+    the draws of the integral's part down to some depth, if one was given. The `ceiling` is the
+    upper end of the interval of the zone's greatest value.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Totals(NamedTuple):
     drawn: Floats
     real: bool
     upper: Floats | None = None
+    ceiling: float = np.nan
 
 
 class Zone(NamedTuple):
@@ -146,7 +148,8 @@ def totals(
         upper = None
         if depth:
             upper = area * np.average(np.minimum(draws + shift[0], depth), 0, weights)
-        return Totals(zone.name, area, integral, above, drawn, real, upper)
+        ceiling = float(np.quantile(draws.max(axis=0), ENDS[1]))
+        return Totals(zone.name, area, integral, above, drawn, real, upper, ceiling)
 
     def sum_up_all(batch: list[tuple[Zone, Integers]]) -> list[Totals]:
         cells = np.unique(np.concatenate([rows for _, rows in batch]))

@@ -137,6 +137,7 @@ def test_the_zones_are_drawn_as_they_were_summed(sloping):
 
 
 def test_overlaps_are_named_from_the_largest(sloping):
+    assert not any(one.kind == "narrow zones" for one in sloping.findings)
     [found] = [one for one in sloping.findings if one.kind == "zones overlap"]
     assert "'base' with 'track 2' by 42 m² and 'track 1' with 'track 2' by 24 m²" in found.text
 
@@ -166,6 +167,8 @@ def test_a_track_agrees_with_its_buffer_and_sums_have_joint_intervals():
     widths = table["volume_m3_hi"] - table["volume_m3_lo"]
     assert widths[4] < 0.9 * widths[2:4].sum()
     assert table["overlap_m2"][4] == 0
+    deepest = site.thickness(ORIGIN + np.mgrid[0:120, 0:80].reshape(2, -1).T).max()
+    assert table["greatest_m"][4] < deepest < table["greatest_m_hi"][4] < 2 * deepest
     assert table["probes"][4] == len(probes)
 
 
@@ -179,6 +182,7 @@ def test_a_probe_that_found_more_than_the_map_gives_the_greatest_thickness():
     result = emi.map_thickness([], probes, cell_size=20, **given)
     [table] = excavation_tables(result)
     assert table.rows[0][table.header.index("Greatest (m)")] == "over 2.9"
+    assert any("wider than 'there' and 'off the map'" in one.text for one in result.findings)
     assert table.rows[1][-3:] == ["not mapped"] * 3
 
 
@@ -229,7 +233,11 @@ def test_several_layers_give_names_and_widths():
     kinds = np.array(["cut", "lost", None], dtype=object)
     tracks = layer("tracks", [line("1", BENT), line("3", WAVY)], kind=kinds, w_ft=np.r_[10, 1, 20])
     bases = layer("bases", [box("1", 0, 9), box("2", 9, 20)], id=np.r_[7, 8])
-    zones, widths = named_zones([tracks, bases], "kind", "w_ft")
+    said = []
+    with listening(said.append):
+        zones, widths = named_zones([tracks, bases], "kind", "w_ft")
+    warned = [one.text for one in said if one.is_warning]
+    assert warned == ["tracks: left out 1 zone without a shape."]
     assert [zone.name for zone in zones] == ["cut", "tracks 3", "bases", "bases"]
     assert widths == pytest.approx([3.048, 6.096, np.nan, np.nan], nan_ok=True)
     assert named_zones([tracks], None, "4,5 m")[1] == [4.5, 4.5]
