@@ -17,6 +17,7 @@ from ..emi_plugin.support.packages import advice_for
 from .dialogs.parameters import Parameter
 from .reading.origins import workflow_origins
 from .reading.sources import take_sources
+from .sites import Site, identify_site
 
 if TYPE_CHECKING:
     from .job import Job
@@ -58,6 +59,9 @@ class Algorithm(QgsProcessingAlgorithm):
     allows_shapefile: ClassVar[bool] = False
     sources: dict[str, list[Any]]
     workflow_files: list[tuple[str, str]]
+    site: Site
+    # The folder that the run has written.
+    folder: Path | None = None
 
     def declare(self) -> list[Parameter]:
         raise NotImplementedError
@@ -112,6 +116,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """QGIS calls this in its main thread, where the project's layers live."""
         self.sources = take_sources(self, parameters, context)
         self.workflow_files = list(workflow_origins(self, context))
+        self.site = identify_site(self, parameters, context, feedback)
         return True
 
     def processAlgorithm(
@@ -120,7 +125,9 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             from .job import Job
 
-            return Job(self, parameters, context, feedback).run()
+            results = Job(self, parameters, context, feedback).run()
+            self.folder = Path(results["FOLDER"]) if results.get("FOLDER") else None
+            return results
         except InputError as error:
             message = str(error)
         except Cancelled:
@@ -134,3 +141,11 @@ class Algorithm(QgsProcessingAlgorithm):
             # They hold their files open.
             self.sources = {}
         raise QgsProcessingException(message)
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        """QGIS calls this in the thread that prepared the run. No results means the same ones."""
+        if self.folder:
+            from .writing.reruns import refresh_layers_of
+
+            refresh_layers_of(self.folder, context.project())
+        return {}

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from itertools import count, filterfalse
+from itertools import chain, count, filterfalse
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,14 @@ from .. import __version__
 from ..data.rasters import RasterSampler
 from ..support.errors import InputError
 from ..support.file_sets import is_database
-from ..support.files import Staging, refusal, require_replaceable, write_error, write_staged
+from ..support.files import (
+    Staging,
+    csv_text,
+    refusal,
+    require_replaceable,
+    write_error,
+    write_staged,
+)
 from ..support.log import warn
 
 RUN, RESULTS, REPORT = "run.json", "results.gpkg", "report.html"
@@ -88,6 +95,26 @@ class Folder:
     def write(self, name: str, content: bytes | str) -> None:
         write_staged(self.place(name), self.path / name, content)
 
+    def unclaimed(self, name: str) -> str:
+        """`name`, numbered if the folder has an input or a file of the user's that is called so."""
+        stem, suffix = Path(name).stem, Path(name).suffix
+        names = chain([name], (f"{stem}_{number}{suffix}" for number in count(1)))
+        free = next(filter(self._is_free, names))
+        if free != name and free not in self._names:
+            warn(f"{self.path} already has a {name}, which is kept. The new one is {free}.")
+        return free
+
+    def _is_free(self, name: str) -> bool:
+        file = self.path / name
+        if name in self._names:
+            return True
+        is_ours = name in self._digests and not self._staging.is_input(file)
+        return (is_ours or not os.path.lexists(file)) and not self._staging.is_claimed(file)
+
+    def write_table(self, name: str, columns: Mapping[str, Collection[Any]]) -> None:
+        """As CSV, with the mark without which Excel misreads accents."""
+        self.write(self.unclaimed(name), "\N{BYTE ORDER MARK}" + csv_text(columns))
+
     def finish(
         self,
         algorithm: str,
@@ -141,16 +168,31 @@ class Folder:
 class Run(NamedTuple):
     """As `Folder.finish` was given it. Release 0.3.0 recorded no names."""
 
+    folder: Path
     algorithm: str
     inputs: dict[str, Any]
     layer_names: dict[str, list[str]]
+
+    def addresses(self, parameter: str) -> list[str]:
+        """Of its layers, within the folder."""
+        given = self.inputs.get(parameter) or []
+        return [given] if isinstance(given, str) else list(given)
+
+    def layer_name(self, parameter: str, number: int) -> str:
+        """Failing a record, the folder names the site, and so its outline."""
+        names, addresses = self.layer_names.get(parameter, []), self.addresses(parameter)
+        if len(names) == len(addresses):
+            return names[number]
+        stored = addresses[number].rpartition("=")[2].removesuffix(".tif").replace("_", " ")
+        return self.folder.name if parameter == "MASK" else f"{self.folder.name} {stored}"
 
 
 def recorded_run(file: Path) -> Run:
     try:
         record = json.loads(file.read_bytes())
         is_ours = record["format"] == _FORMAT
-        run = Run(record["algorithm"], dict(record["inputs"]), dict(record.get("layer_names", {})))
+        inputs, names = dict(record["inputs"]), dict(record.get("layer_names", {}))
+        run = Run(file.resolve().parent, str(record["algorithm"]), inputs, names)
         is_newer = record["format_version"] > _FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError):
         is_ours = False

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from qgis.core import QgsProject
+from qgis import core
 
 from ...emi_plugin.synthetic import SyntheticSite
+from ..algorithm import RESOURCES
 from ..writing.sinks import memory_layer
 from ..writing.styles import Style, colour_points, label_points
 
@@ -18,10 +19,11 @@ def add_example(iface: Any) -> dict[str, Any]:
         colour_points(passes[-1], Style.of(survey.coils[0].name, survey.eca[:, 0]))
     probes = memory_layer(site.probes())
     label_points(probes, "depth")
-    for layer in (*passes, probes):
-        # They can be made again at any time, so QGIS need not ask about saving them.
-        layer.setCustomProperty("skipMemoryLayersCheck", 1)
-    QgsProject.instance().addMapLayers([probes, *passes])
+    # A copy, so that no edit reaches the plugin's own file.
+    stored = core.QgsVectorLayer(str(RESOURCES / "example" / "synthetic_outline.geojson"))
+    outline = stored.materialize(core.QgsFeatureRequest())
+    outline.setName("Example wetland")
+    core.QgsProject.instance().addMapLayers(list(map(as_input, (probes, outline, *passes))))
     canvas = iface.mapCanvas()
     extent = canvas.mapSettings().layerExtentToOutputExtent(passes[0], passes[0].extent())
     canvas.setExtent(extent.buffered(extent.width() / 10))
@@ -30,4 +32,17 @@ def add_example(iface: Any) -> dict[str, Any]:
         "INPUT": [layer.id() for layer in passes],
         "PROBES": probes.id(),
         "PROBE_FIELD": "depth",
+        "MASK": outline.id(),
     }
+
+
+def as_input(layer: Any) -> Any:
+    """A temporary layer that hides no map, if it has polygons, and that need not be saved."""
+    # It can be made again at any time.
+    layer.setCustomProperty("skipMemoryLayersCheck", 1)
+    renderer = layer.renderer()
+    if isinstance(renderer, core.QgsSingleSymbolRenderer) and isinstance(
+        renderer.symbol(), core.QgsFillSymbol
+    ):
+        renderer.setSymbol(core.QgsFillSymbol.createSimple({"style": "no", "outline_width": "0.4"}))
+    return layer

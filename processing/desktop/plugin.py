@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from functools import partial
+from html import escape
+from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QFileDialog
 
+from ...emi_plugin.support.errors import InputError
 from ...emi_plugin.support.packages import advice_for
 from ..algorithm import RESOURCES, help_page, icon
 from ..compatibility import QAction
@@ -43,6 +47,7 @@ class Plugin:
         self._add("Map thickness…", partial(self._open_dialog, "emi:mapthickness", {}))
         self._add("Map a property…", partial(self._open_dialog, "emi:mapproperty", {}))
         self._add("Map conductivity…", partial(self._open_dialog, "emi:mapconductivity", {}))
+        self._add("Map again from a folder…", self.map_again)
         self._add("Review survey", self.review_survey)
         self._add("Look at a sounding", self.look_at_sounding)
         for name in MODELS:
@@ -74,6 +79,8 @@ class Plugin:
     def _guarded(self, work: Callable[[], Any]) -> None:
         try:
             work()
+        except InputError as error:
+            self._iface.messageBar().pushWarning("EMI Toolbox", escape(str(error), quote=False))
         except Exception as error:
             if not (text := advice_for(error)):
                 raise
@@ -84,6 +91,16 @@ class Plugin:
         from .example import add_example
 
         return self._open_dialog("emi:mapthickness", add_example(self._iface))
+
+    def map_again(self, record: str | Path | None = None) -> Any:
+        """Open the dialog that made a folder, filled in from its run.json."""
+        from .reopen import reopen
+
+        if record is None:
+            home, window = QgsProject.instance().homePath(), self._iface.mainWindow()
+            title = "Choose the run.json in a map's folder"
+            record = QFileDialog.getOpenFileName(window, title, home, "A map's run (run.json)")[0]
+        return self._open_dialog(*reopen(Path(record))) if record else None
 
     def look_at_sounding(self) -> Any:
         from .sounding_dock import SoundingDock

@@ -26,8 +26,9 @@ from .. import rasters
 from ..compatibility import POINT_LAYER, TABLE
 from .databases import DATABASES, WORKBOOKS, file_and_layer, layer_sink, layers_in
 from .plan_form import dress_plan, keep_form
+from .reruns import Replacer, Run, is_open
 from .sinks import Features, keep_local
-from .styles import FINDINGS, Categories, Look, Presenter, Style
+from .styles import FINDINGS, Categories, Look, Style
 from .vector_files import require_crs, require_whole_names, write_file
 
 # memory:, ogr:, postgres: and so on, but not a Windows drive.
@@ -249,23 +250,37 @@ class Outputs:
 
     def present(self) -> None:
         """Ask QGIS to load the results that the user wants loaded, named and styled."""
+        site = self._algorithm.site
+        folder = self.folder.path if self.folder and self.is_saved("FOLDER") else None
+        # Maps of two properties of one site are two maps.
+        mapped = self._looks[self.main][0] if self.main in self._looks else ""
+        run = Run.new(folder, site.inputs and f"{self._algorithm.name()} {mapped} {site.inputs}")
+        inputs = [layer.id for layers in self._algorithm.sources.values() for layer in layers]
+        is_shown = folder is not None and is_open(self._context.project(), folder)
+        if is_shown:
+            warn(
+                "The open project is this folder's, and its layers now show the new results. For "
+                "the new printed map and any new layers, open it again without saving it."
+            )
         for name, (title, style) in self._looks.items():
             project = getattr(self._parameters.get(name), "destinationProject", None)
-            if name not in self.results or project is None:
+            is_temporary = name in self._temporary
+            if name not in self.results or project is None or (is_shown and is_temporary):
                 continue
             visible = self.main in (None, name) or not self.wanted(self.main)
             visible |= name in self.also_shown
             chosen = self._chosen_names.get(name)
+            title = f"{site.name}: {title}" if site.name else title
             details = core.QgsProcessingContext.LayerDetails(chosen or title, project, name)
             # Otherwise QGIS goes by its setting, which is to use the name of the user's file.
-            details.forceName = bool(chosen) or name in self._temporary
+            details.forceName = bool(chosen or site.name) or is_temporary
             if self._algorithm.parameterDefinition(name).type() == "rasterDestination":
                 # QGIS takes a layer that is in the store, rather than opening the file its own way.
                 layer = rasters.unstyled_layer(self.results[name], title)
                 self._context.temporaryLayerStore().addMapLayer(layer)
             self._context.addLayerToLoadOnCompletion(self.results[name], details)
             self._context.layerToLoadOnCompletionDetails(self.results[name]).setPostProcessor(
-                Presenter(style, visible, self.on_top)
+                Replacer((style, visible, self.on_top), run, is_temporary, inputs)
             )
 
 

@@ -125,6 +125,8 @@ def maximums(points: Points, field: str) -> Booleans:
 def mark_fields(points: Points, field: str, *, is_depth: bool) -> set[str]:
     """The fields whose names say that they mark the minimums of `field`."""
     exact = points.find(minimum_name(field))
+    if field == "thickness_m" and points.find("held_out_m"):
+        exact = exact or points.find("minimum")  # It is a schedule of ours.
     return {name for name in points.fields if name == exact or (is_depth and _tells(points, name))}
 
 
@@ -169,7 +171,7 @@ def _marks(points: Points, field: str) -> Booleans:
             "others."
         )
     marked = np.isin(marks, _NO if reached else _YES)
-    if reached:
+    if reached and not np.isin(marks, _UNMARKED).all():
         count = counted(marked.sum(), "probe")
         note(f"{points.name}: took {count} as minimums, where '{field}' says no.")
         blank = np.isin(marks, _UNMARKED)

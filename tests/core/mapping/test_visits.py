@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import emi_plugin as emi
 from emi_plugin.data.points import concatenate
 from emi_plugin.mapping.inputs.visits import probe_layers, screen_probes, with_more_probes
-from emi_plugin.mapping.schedule import probe_schedule
+from emi_plugin.report.folder import Folder
 from emi_plugin.report.schedule import schedule_table
-from emi_plugin.support.files import csv_text
+from emi_plugin.support.files import Staging, csv_text
 
 CRS = "EPSG:27700"
 X, Y = (axis.ravel() for axis in np.meshgrid(np.arange(5) * 40.0, np.arange(4) * 40.0))
@@ -150,7 +150,7 @@ def test_a_third_visit_is_planned_from_both_and_numbered_on():
     assert_allclose(aimed.numbers("thickness"), 1.4, atol=0.15)
 
 
-def test_the_schedule_has_every_probe_and_the_order_of_layers_changes_nothing():
+def test_the_schedule_has_every_probe_and_the_order_of_layers_changes_nothing(tmp_path):
     old = first(EVENT_DATE=np.full(20, np.datetime64("2024-06-01", "ns")), COND=["Drained"] * 20)
     old = old.take([*range(20), 3, 4])
     old.x[-1] += 700_000
@@ -164,7 +164,7 @@ def test_the_schedule_has_every_probe_and_the_order_of_layers_changes_nothing():
     assert_array_equal(*(one.rasters["thickness"].bands["thickness"] for one in (result, other)))
     assert_array_equal(result.volumes["volume_m3_hi"], other.volumes["volume_m3_hi"])
 
-    table = probe_schedule(probe_layers([old, new], None, None, "auto"), 0, result.samples, result)
+    table = result.schedule
     rows = list(csv.DictReader(io.StringIO(csv_text(table))))
     assert len(rows) == 28 and table["used"].sum() == len(result.samples) == 24
     assert sorted(row["remark"] for row in rows if row["used"] == "0") == [
@@ -186,3 +186,18 @@ def test_the_schedule_has_every_probe_and_the_order_of_layers_changes_nothing():
     cells = dict(zip(shown.header, shown.rows[22], strict=True))
     assert (cells["Thickness (m)"], cells["Used"], cells["Note"]) == (">0.97", "yes", "=1+1")
     assert "Photo" not in cells
+
+    file = tmp_path / "probes.csv"
+    for _ in range(2):
+        file.write_text("the user's")
+        with Staging() as staging:
+            folder = Folder(tmp_path, staging)
+            folder.write_table("probes.csv", table)
+            folder.finish("emi:mapthickness", {})
+    assert sorted(one.name for one in tmp_path.iterdir()) == [file.name, "probes_1.csv", "run.json"]
+    assert file.read_text() == "the user's"
+    # Given back as probes, the schedule has the same measurements and minimums.
+    again = screened(emi.read_points(tmp_path / "probes_1.csv", source_crs=CRS))[0]
+    near = again.points.x < 300_000
+    assert_allclose(np.sort(again.values[near]), np.sort(result.samples.values))
+    assert again.names[again.minimum].tolist() == ["P1"]
