@@ -65,7 +65,8 @@ def _map(kind: str, flags: Namespace, folder: Folder, given: dict[str, Any]) -> 
     read, stored = read_inputs(kind, values, flags)
     (addresses, inputs), products = named_inputs(stored), promised(kind, values | read)
     rasters = {name: data for name, data in inputs.items() if isinstance(data, RasterSampler)}
-    for name in (REPORT, RESULTS, *rasters, *filter(None, (one.file_name for one in products))):
+    files = [one.file_name for one in products if one.file_name and not one.for_spreadsheets]
+    for name in (REPORT, RESULTS, *rasters, *files):
         folder.place(name)
     bundle = Bundle(kind, values | read, products, unwatched)
     for product, content in bundle.contents.items():
@@ -76,7 +77,9 @@ def _map(kind: str, flags: Namespace, folder: Folder, given: dict[str, Any]) -> 
             folder.write(product.file_name, content)
             continue
         geodata.add_layer(folder.place(RESULTS), product.name, content)
-        if product.file and product.form == TABLE:
+        if product.for_spreadsheets:
+            folder.write_table(product.file, content)
+        elif product.file and product.form == TABLE:
             folder.write(product.file, csv_text(content))
         elif product.file:
             folder.write(product.file, geodata.geopackage_bytes(content, product.name))

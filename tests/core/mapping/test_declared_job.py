@@ -59,3 +59,10 @@ def test_the_record_has_the_flags_as_the_tool_takes_them(tmp_path):
 def test_the_help_tells_of_each_use_of_a_flag():
     text = " ".join(_parser().format_help().split())
     assert "dS/m or %." in text and "Or: Dry bulk density (g/cm³), from the cores" in text
+
+
+def test_the_schedule_does_not_take_the_place_of_the_users_probes(tmp_path):
+    probes = (CASES / "site_probes.csv").read_bytes()
+    (tmp_path / "probes.csv").write_bytes(probes)
+    assert "probes_1.csv" in run(tmp_path, "--probes", tmp_path / "probes.csv")["files"]
+    assert (tmp_path / "probes.csv").read_bytes() == probes
