@@ -133,7 +133,7 @@ _REGION = (
     Option(
         "FILL_MASK",
         "flag",
-        "Map the whole mask, also where it has no readings",
+        "Map the whole mask, beyond the readings",
         "There the map rests on the measured points and covariates, with wider intervals.",
         False,
     ),
@@ -195,10 +195,8 @@ _SECTIONS = Option(
 )
 _CREDITS = (
     Option("TITLE", "credit", "Title", "Of the sheet and the report, such as the site's name."),
-    *_advanced(
-        Option("AUTHOR", "credit", "Author", "For the sheet and the report."),
-        Option("CLIENT", "credit", "Client", "For the sheet and the report."),
-    ),
+    Option("AUTHOR", "credit", "Author", "For the sheet and the report."),
+    Option("CLIENT", "credit", "Client", "For the sheet and the report."),
 )
 _MATERIAL = Option(
     "MATERIAL", "credit", "Material", "What the sheet and the report call the layer, such as peat."
@@ -225,7 +223,7 @@ _CORRECTIONS = (
 _READING_FIELDS = Option(
     "READING_FIELDS",
     "text",
-    "Fields to use as readings, in place of EMI channels",
+    "Fields to use as readings, if not EMI",
     "Numeric fields of the surveys, separated by commas, such as a galvanic meter's. They get no "
     "physics and no corrections, so the map needs measured points.",
 )

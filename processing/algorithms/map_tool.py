@@ -48,7 +48,7 @@ class MapTool(Algorithm):
             ),
             p.folder_output(
                 "FOLDER",
-                "Folder to hand in (project, printed map, report and all results)",
+                "Folder to hand in (map, report and results)",
                 "Choose a new or empty folder. It gets a QGIS project, map.pdf, the report, the "
                 "rasters, a GeoPackage with the results and the inputs, and run.json to repeat the "
                 "run. The outputs below then need no names.",
