@@ -45,7 +45,7 @@ class SmoothInversion(Algorithm):
             ),
             p.text(
                 "TOP_CONDUCTIVITY",
-                "Known top layer: conductivity (mS/m, or a field)",
+                "Known top layer: EC (mS/m, or a field)",
                 "At the water's own temperature; 10 µS/cm are 1 mS/m. Dry snow has 0.",
             ),
             *p.advanced(

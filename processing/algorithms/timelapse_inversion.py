@@ -40,7 +40,7 @@ class TimelapseInversion(Algorithm):
                 p.number("ALPHA", "Smoothing α", "Of the first date's model.", 0.07, decimals=6),
                 p.number(
                     "CHANGE",
-                    "Expected difference between soundings' changes (%)",
+                    "Spread of the soundings' changes (%)",
                     "Since the first date. If empty, it is learnt from the readings.",
                 ),
             ),

@@ -10,6 +10,7 @@ from qgis.PyQt import sip
 from ...emi_plugin.report.folder import RESULTS, Run, recorded_run
 from ...emi_plugin.support.errors import InputError
 from ..reading.sources import LAYER_TYPES, crs_text
+from ..writing.reruns import is_open
 from ..writing.sinks import keep_local
 from .example import as_input
 
@@ -41,13 +42,12 @@ def reopen(record: Path) -> tuple[str, dict[str, Any]]:
 
 
 def _add(layers: list[Any], folder: Path) -> None:
-    """In a group of their own, with rasters at its bottom."""
-    project, title = core.QgsProject.instance(), f"Inputs of {folder.name}"
-    root = project.layerTreeRoot()
-    for layer in sorted(layers, key=lambda layer: isinstance(layer, core.QgsRasterLayer)):
-        if not project.mapLayer(layer.id()):
-            project.addMapLayer(as_input(layer), False)
-            (root.findGroup(title) or root.addGroup(title)).addLayer(layer)
+    """Unticked if they would hide something: a raster would, and so would any over a map."""
+    project = core.QgsProject.instance()
+    for layer in (one for one in layers if not project.mapLayer(one.id())):
+        project.addMapLayer(as_input(layer))
+        if isinstance(layer, core.QgsRasterLayer) or is_open(project, folder):
+            project.layerTreeRoot().findLayer(layer.id()).setItemVisibilityChecked(False)
 
 
 def _copy(run: Run, parameter: str, number: int) -> Any:

@@ -35,7 +35,7 @@ def survey() -> list[p.Parameter]:
 
 
 def surveys(
-    *, optional: bool = False, label: str = "Surveys (one layer for each pass, such as Hi and Lo)"
+    *, optional: bool = False, label: str = "Surveys (one layer for each pass)"
 ) -> list[p.Parameter]:
     return [
         p.point_layers(

@@ -86,7 +86,7 @@ def soil() -> list[p.Parameter]:
             p.optional(
                 p.number(
                     "DEEP_FACTOR",
-                    "Resistivity below the model, over that at its base",
+                    "Resistivity below the model, over its base's",
                     "For readings that see deeper than the model reaches.",
                     1,
                     decimals=3,

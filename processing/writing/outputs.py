@@ -262,6 +262,12 @@ class Outputs:
                 "The open project is this folder's, and its layers now show the new results. For "
                 "the new printed map and any new layers, open it again without saving it."
             )
+            # QGIS has listed the temporary layers to load already.
+            unwanted = {self.results.get(name) for name in self._temporary}
+            listed = self._context.layersToLoadOnCompletion()
+            self._context.setLayersToLoadOnCompletion(
+                {address: listed[address] for address in listed.keys() - unwanted}
+            )
         for name, (title, style) in self._looks.items():
             project = getattr(self._parameters.get(name), "destinationProject", None)
             is_temporary = name in self._temporary

@@ -344,5 +344,7 @@ def test_the_example_opens_a_dialog_that_stays_alive(plugin, monkeypatch):
     names = [
         core.QgsProject.instance().mapLayer(layer).name() for layer in dialog().parameters["INPUT"]
     ]
+    outline = core.QgsProject.instance().mapLayer(dialog().parameters["MASK"]).extent().area()
     core.QgsProject.instance().clear()
+    assert outline == 120 * 80
     assert names == ["synthetic Hi pass", "synthetic Lo pass"]
