@@ -5,10 +5,12 @@ import re
 from importlib import import_module
 
 import pytest
+from qgis import core
 
 from emi_toolbox.emi_plugin import api
 from emi_toolbox.emi_plugin.interpretation.petrophysics import add_properties
 from emi_toolbox.processing.algorithms.map_tool import MapTool
+from emi_toolbox.processing.compatibility import OPTIONAL
 from emi_toolbox.processing.dialogs import fit_parameters
 from emi_toolbox.processing.job import Job
 from emi_toolbox.processing.provider import ALGORITHMS
@@ -140,7 +142,7 @@ def test_defaults_are_the_cores(tool):
 def test_every_setting_is_read(kind):
     """`Job.call` passes settings by name, so a misspelt one would silently do nothing."""
     tool = kind().create()
-    arguments = {name for core in CORE[tool.name()] for name in inspect.signature(core).parameters}
+    arguments = {name for one in CORE[tool.name()] for name in inspect.signature(one).parameters}
     source = "".join(
         map(inspect.getsource, (kind.run_job, Job, fit_parameters.is_wanted, ert, sources))
     )
@@ -148,3 +150,16 @@ def test_every_setting_is_read(kind):
     if "job.amount(" in source:
         read |= {f"{name}_{form}" for name in read for form in ("FIELD", "RASTER")}
     assert {p.name() for p in tool.parameterDefinitions() if not p.isDestination()} <= read
+
+
+def test_no_label_pushes_the_buttons_off_the_dialog():
+    """At its default size and font, a dialog has room for 56 characters. Labels do not wrap."""
+    long = []
+    for tool in core.QgsApplication.processingRegistry().providerById("emi").algorithms():
+        for parameter in tool.parameterDefinitions():
+            box = "[ ]" * (parameter.type() == "boolean")
+            label = (
+                box + parameter.description() + " [optional]" * bool(parameter.flags() & OPTIONAL)
+            )
+            long += [label] * (len(label) > 56)
+    assert not long
