@@ -64,6 +64,7 @@ GRID = {
     name: _first(f"Qgis.MapGrid{new}.{name}", f"QgsLayoutItemMapGrid.{old}.{name}")
     for new, old, names in (
         ("Style", "GridStyle", ("Cross",)),
+        ("FrameStyle", "FrameStyle", ("InteriorTicks",)),
         ("BorderSide", "BorderSide", ("Left", "Top", "Right")),
         ("ComponentVisibility", "DisplayMode", ("HideAll",)),
         ("AnnotationDirection", "AnnotationDirection", ("Vertical",)),

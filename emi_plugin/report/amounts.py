@@ -1,8 +1,9 @@
 """The figures of a map from samples, as the report and the sheet both give them."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..mapping.products import PRODUCTS, TABLE
 from ..mapping.results import PropertyMap
@@ -10,10 +11,15 @@ from ..mapping.thickness import ThicknessMap
 from ..mapping.totals.zones import zone_labels
 from .credits import capitalised
 from .figures import with_unit
-from .tables import Table, estimate, last_place, rounded, to_place, two_digits
+from .tables import Table, estimate, first_place, last_place, rounded, to_place, two_digits
 
 # The columns of the maps' tables that are totals, with their titles and units.
 _TOTALS = {"volume_m3": ("{layer} volume", "m³"), "carbon_t": ("Carbon stock", "t")}
+_ENDS, _HECTARE = ("", "_lo", "_hi"), 1e4
+# More areas than this do not fit across a page.
+_MOST_ACROSS = 5
+# No rod tells a thickness to less than a cm.
+_CENTIMETRE = -2
 _WHY_AREAS_DIFFER = (
     "The areas as drawn differ because a map of best values smooths away the highs and lows "
     "between measurements. Those with intervals allow for that, and are the ones to quote."
@@ -50,7 +56,8 @@ def headlines(result: PropertyMap, layer: str = "") -> list[tuple[str, str, str]
     where = where if covers_ground(result) else "along the line"
     entries = []
     for table, name, title, unit in amounts(result, layer):
-        value, interval = estimate(table, name, 0)
+        finest = _CENTIMETRE if name == "mean" and quantity.is_thickness else None
+        value, interval = estimate(table, name, 0, finest)
         entries.append((title, f"{value} {unit}", f"{where}; 90% interval {interval}"))
     if result.validation is None or any(one.kind == "unchecked" for one in result.findings):
         remark = f"a guess that no {quantity.noun}s could check"
@@ -77,45 +84,82 @@ def zone_totals(result: PropertyMap) -> list[Table]:
     return [Table("Totals by zone", header, rows, strong=[0])]
 
 
-def _hectares(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: (table[name] / 1e4).round(4) for name in table if name.startswith("area")}
+class Areas(NamedTuple):
+    """A table for the `whole` map, and one `by_zone`. Either may have no rows."""
+
+    whole: Table
+    by_zone: Table
 
 
-def _areas(
-    title: str, label: str, table: Mapping[str, Any], names: Sequence[str], column: str = "area_m2"
-) -> Table:
-    """The `names` are those of one zone's rows. A row without one is left out."""
-    hectares = _hectares(table)
-    zones = zone_labels(table["zone"][:: len(names)]) if table else []
-    rows = [
-        (zone, name, *estimate(hectares, column, row))
-        for row, (zone, name) in enumerate(product(zones, names))
-        if name
-    ]
-    return Table(title, ("Zone", label, "Area (ha)", "90% interval"), rows)
+def class_areas(result: PropertyMap) -> Areas:
+    names = list(result._class_names)
+    whole, by_zone = _areas(result, "Area of each class", "Class", _class_columns(result), names)
+    place = _place(result, 0) - 4 if whole.rows else 0
+    drawn = (to_place(area / _HECTARE, place) for area in result.classes["area_drawn_m2"])
+    rows = [(*row, area) for row, area in zip(whole.rows, drawn, strict=False)]
+    return Areas(Table(whole.title, (*whole.header, "As drawn"), rows, _WHY_AREAS_DIFFER), by_zone)
+
+
+def threshold_areas(result: PropertyMap) -> Areas:
+    names = ["", *(f"{level:g} {result.quantity.unit}".strip() for level in result._thresholds)]
+    title, columns = "Area over each threshold", _class_columns(result)
+    return _areas(result, title, "Over", columns, names, "area_over_m2")
+
+
+def lasting_areas(result: ThicknessMap) -> Areas:
+    columns = result.lasting if result.lasting and covers_ground(result) else {}
+    names = [f"{years} years" for years in dict.fromkeys(columns.get("years", ()))]
+    title = f"Years left at a loss of {result.loss_rate} m a year"
+    return _areas(result, title, "Lasts at least", columns, names)
 
 
 def _class_columns(result: PropertyMap) -> Mapping[str, Any]:
     return result.classes if "class" in result.rasters and covers_ground(result) else {}
 
 
-def class_areas(result: PropertyMap) -> Table:
-    columns = _class_columns(result)
-    table = _areas("Area of each class", "Class", columns, [*result._class_names])
-    hectares, rows = _hectares(columns), []
-    for number, row in enumerate(table.rows):
-        place = last_place(*(hectares[f"area_m2{end}"][number] for end in ("", "_lo", "_hi")))
-        rows.append((*row, to_place(hectares["area_drawn_m2"][number], place)))
-    return Table(table.title, (*table.header, "As drawn"), rows, _WHY_AREAS_DIFFER)
+def _place(result: PropertyMap, zone: int) -> int:
+    """The last place in m² of all a zone's areas, so that they line up and add up.
+
+    It is the coarsest that any of its classes asks for, within two or three digits of the whole.
+    """
+    count, first = len(result._class_names), first_place(result.means["area_m2"][zone])
+    ends = (result.classes[f"area_m2{end}"][zone * count :][:count] for end in _ENDS)
+    coarsest = max(last_place(*figures) for figures in zip(*ends, strict=True))
+    return min(max(coarsest, first - 2), first - 1)
 
 
-def threshold_areas(result: PropertyMap) -> Table:
-    levels = result.classes["lower"][1 : len(result._class_names)]
-    names = ["", *(f"{level:g} {result.quantity.unit}".strip() for level in levels)]
-    return _areas("Area over each threshold", "Over", _class_columns(result), names, "area_over_m2")
+def _areas(
+    result: PropertyMap,
+    title: str,
+    label: str,
+    columns: Mapping[str, Any],
+    names: Sequence[str],
+    column: str = "area_m2",
+) -> Areas:
+    """The `names` are those of one zone's rows in the `columns`. A row without one is left out."""
 
+    def rows_of(zone: int, power: int) -> list[tuple[str, str, str]]:
+        place, rows = _place(result, zone) - power, []
+        for row, name in enumerate(names, zone * len(names)):
+            area, low, high = (
+                to_place(columns[column + end][row] / 10**power, place) for end in _ENDS
+            )
+            interval = f"under {to_place(10**place, place)}" if high == "0" else f"{low} to {high}"
+            rows += [(name, area, interval)] if name else []
+        return rows
 
-def lasting_areas(result: ThicknessMap) -> Table:
-    table = result.lasting if result.lasting and covers_ground(result) else {}
-    title = f"Years left at a loss of {result.loss_rate} m a year"
-    return _areas(title, "Lasts at least", table, [f"{n} years" for n in table.get("years", ())])
+    whole = Table(title, (label, "Hectares", "90% interval"), rows_of(0, 4) if columns else [])
+    sizes = result.means["area_m2"][1:]
+    if not (whole.rows and len(sizes)):
+        return Areas(whole, Table(title, (), []))
+    power, unit = (4, "hectares") if np.median(sizes) >= _HECTARE else (0, "m²")
+    zones = list(enumerate(zone_labels(list(result.means["zone"][1:])), 1))
+    title = f"{title}, by zone, in {unit} with 90% intervals"
+    if len(whole.rows) > _MOST_ACROSS:
+        rows = [(zone, *row) for number, zone in zones for row in rows_of(number, power)]
+        return Areas(whole, Table(title, ("Zone", label, "Area", "90% interval"), rows))
+    across = [
+        [zone, *(f"{area} ({interval})" for _, area, interval in rows_of(number, power))]
+        for number, zone in zones
+    ]
+    return Areas(whole, Table(title, ["Zone", *(row[0] for row in whole.rows)], across))

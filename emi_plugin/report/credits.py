@@ -12,6 +12,8 @@ _NOT_A_PLACE = re.compile(
     r"|csv|gpkg|shp|geojson|txt|dat|xlsx|\d{1,2}|[+—-]",
     re.IGNORECASE,
 )
+# In letters. It stands in every heading and legend, so a whole description would fill the page.
+_LONGEST_MATERIAL = 60
 
 
 class Credits(NamedTuple):
@@ -26,6 +28,7 @@ class Credits(NamedTuple):
     def layer(self) -> str:
         """The material, as it stands within a sentence. A name such as London Clay is kept."""
         words = " ".join(self.material.split())
+        words = words if len(words) <= _LONGEST_MATERIAL else f"{words[:_LONGEST_MATERIAL]}…"
         return words.lower() if words.isalpha() and words.istitle() else words
 
     @property

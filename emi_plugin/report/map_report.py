@@ -17,6 +17,7 @@ from ..mapping.validation.scores import MATCHED, Validation
 from ..spatial.projection import label
 from ..support.arrays import finite_median, ratio
 from .amounts import (
+    Areas,
     class_areas,
     covers_ground,
     headlines,
@@ -164,10 +165,17 @@ def _carbon_remark(result: ThicknessMap) -> str:
     )
 
 
+def _areas(page: Page, areas: Areas) -> None:
+    page.table(areas.whole.header, areas.whole.rows)
+    if areas.by_zone.rows:
+        page.paragraph(f"{areas.by_zone.title}:")
+        page.table(areas.by_zone.header, areas.by_zone.rows)
+
+
 def _years(page: Page, result: ThicknessMap) -> None:
-    if (table := lasting_areas(result)).rows:
+    if (areas := lasting_areas(result)).whole.rows:
         page.heading("How long the layer lasts")
-        page.table(table.header, table.rows)
+        _areas(page, areas)
         page.paragraph(
             f"The years are the thickness over a steady loss of {result.loss_rate:g} m a year. The "
             "intervals are those of the thickness: they take that loss as exact. No compliance "
@@ -176,12 +184,12 @@ def _years(page: Page, result: ThicknessMap) -> None:
 
 
 def _classes(page: Page, result: PropertyMap) -> None:
-    if not (table := class_areas(result)).rows:
+    if not (areas := class_areas(result)).whole.rows:
         return
     page.heading("Classes")
-    page.table(table.header, table.rows)
-    page.paragraph(f"{table.remark} The area over each threshold is:")
-    page.table(*threshold_areas(result)[1:3])
+    _areas(page, areas)
+    page.paragraph(f"{areas.whole.remark} The area over each threshold is:")
+    _areas(page, threshold_areas(result))
     page.figure(class_figure(result), "Maps of the classes, and of their probabilities")
 
 

@@ -22,6 +22,8 @@ class Meaning(NamedTuple):
     until: str = ""
 
 
+# Only a note, since it asks nothing of the user; but a client must know of it.
+_NO_PROBES = "no probes"
 _SO = r", so (that )?(the|its) (map|totals|intervals)"
 _LOCAL = "The map is less sure there than its intervals show."
 _MISPLACED = (
@@ -131,6 +133,7 @@ MEANINGS = {
         "The map rests on the {noun}s, and shows no true detail between them.",
         _SO,
     ),
+    _NO_PROBES: Meaning("No probes", "Treat every figure as a first estimate.", r"\. Eight or"),
     "unresolved": Meaning(
         "No boundary resolved", "The thicknesses cannot be relied on.", r"\. Do not rely"
     ),
@@ -220,7 +223,7 @@ _UNFORESEEN = "The figures may be less sure than stated; the report says more."
 
 def for_the_client(findings: Sequence[Finding], noun: str) -> list[str]:
     """A paragraph for each kind of warning: what was found, and what follows for the figures."""
-    warnings = [finding for finding in findings if finding.is_warning]
+    warnings = [finding for finding in findings if finding.is_warning or finding.kind == _NO_PROBES]
     paragraphs = []
     for kind in dict.fromkeys(finding.kind for finding in warnings):
         heading, effect, until = MEANINGS.get(kind, Meaning(kind.capitalize(), _UNFORESEEN))

@@ -92,8 +92,8 @@ def _check(result: PropertyMap) -> str:
         "interval."
     )
     if (validation.minimum | validation.maximum).any():
-        text += " A value that is only a bound shows part of its error, so the true error is more."
-    return text
+        text += " A value that is only a bound shows part of its miss, so the true one is more."
+    return f"{text} The expected error is for the whole map, not only for the {nouns}' places."
 
 
 def conductivity_method(result: ConductivityMap) -> str:

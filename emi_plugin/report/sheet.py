@@ -1,21 +1,25 @@
 """What the printed map says, and which parts of a site need a close-up. QGIS lays it out."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy import ndimage
 
 from ..data.grid import Grid
 from ..data.polygon import Polygon, inside
 from ..data.survey import Survey
+from ..mapping.fitting import UNPROBED
 from ..mapping.results import PropertyMap
 from ..mapping.thickness import ThicknessMap
 from ..spatial.lines import along_main_axis
 from ..spatial.track import Track
 from ..support.arrays import Floats, evenly_chosen
 from .amounts import (
+    Areas,
     class_areas,
     covers_ground,
     headlines,
@@ -26,6 +30,7 @@ from .amounts import (
 )
 from .credits import NO_CREDITS, Credits
 from .excavation import excavation_tables
+from .figures import usual_range
 from .map_sections import section_remark, section_traces
 from .meanings import for_the_client
 from .method import sampled_method
@@ -36,14 +41,17 @@ from .traces import Trace
 _LEAST_FILL = 0.12
 # A close-up is at most so many times as long as its ground is wide.
 _LONGEST = 6.0
-_MOST_CLOSE_UPS, _MOST_PIECES, _MOST_ACROSS = 60, 6, 5
+_MOST_CLOSE_UPS, _MOST_PIECES = 60, 18
 # More classes are neither told apart by their colours nor fit beside the map.
 _MOST_CLASSES = 7
+# The ratio of the widest usual interval to the narrowest, above which classes double in width.
+_SKEWED = 10
 # In m. A meter that is carried or towed reads more often than this.
 _LONGEST_STEP = 5.0
 # The name of a picture that takes the place of the map of the interval's width.
 UNCERTAINTY = "Uncertainty"
-_HATCHED = (
+_UNFITTED = " On hatched ground the readings are missing, or the model fits them poorly."
+_BEYOND = (
     " Hatched ground is beyond what the measurements cover, so there the interval is untested."
 )
 _NO_TOTALS = "Any area or volume would be a guess, so none is given."
@@ -57,7 +65,8 @@ class CloseUp(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """It shows the `raster` of that name. `summary` is for the whole map; `details` are by zone.
+    """It shows the `raster` of that name. `summary` is for the whole map; `totals` and
+    `details` are by zone.
 
     The `remark` follows the headlines. `warnings` and `method` are written for a client, and
     `doubt` explains the map of the uncertainty. `traces` are the lines of its sections, and
@@ -75,6 +84,7 @@ class Sheet(NamedTuple):
     remark: str = ""
     traces: Sequence[Trace] = ()
     under_sections: str = ""
+    totals: Sequence[Table] = ()
 
 
 def thickness_sheet(result: ThicknessMap, credits: Credits = NO_CREDITS) -> Sheet:
@@ -83,34 +93,27 @@ def thickness_sheet(result: ThicknessMap, credits: Credits = NO_CREDITS) -> Shee
         headline = "Totals", "none", "the readings do not resolve a boundary"
         return sheet._replace(headlines=[headline], summary=[], details=[], remark=_NO_TOTALS)
     excavation = excavation_tables(result) if covers_ground(result) else []
-    return sheet._replace(details=[*excavation, *sheet.details])
+    return sheet._replace(totals=excavation)
 
 
 def sampled_sheet(result: PropertyMap, credits: Credits = NO_CREDITS) -> Sheet:
     sheet = _sampled(result, credits.layer)
-    return sheet._replace(details=[*zone_totals(result), *sheet.details])
+    return sheet._replace(totals=zone_totals(result))
 
 
-def _sampled(result: PropertyMap, layer: str, *more_areas: Table) -> Sheet:
+def _sampled(result: PropertyMap, layer: str, *more_areas: Areas) -> Sheet:
     """The map is in classes if it has several, and not too many."""
-    raster, zones = next(iter(result.rasters)), len(result.means["zone"])
+    raster = next(iter(result.rasters))
     if "class" in result.rasters and len(result._class_names) <= _MOST_CLASSES:
         drawn = result.rasters["class"].bands["class"]
         raster = "class" if np.nanmin(drawn) < np.nanmax(drawn) else raster
-    summary, details = [], []
-    for table in (class_areas(result), threshold_areas(result), *more_areas):
-        (_, label, _, *more), rows = table.header, table.rows
-        header, whole = (label, "Hectares", *more), len(rows) // zones
-        if whole:
-            summary.append(table._replace(header=header, rows=[row[1:] for row in rows[:whole]]))
-        if len(rows) > whole:
-            details.append(_by_zone(table.title, header, rows[whole:], whole))
+    areas = class_areas(result), threshold_areas(result), *more_areas
     return Sheet(
         subject(result, layer),
         raster,
         headlines(result, layer),
-        summary,
-        details,
+        [whole for whole, _ in areas if whole.rows],
+        [by_zone for _, by_zone in areas if by_zone.rows],
         for_the_client(result.findings, result.quantity.noun),
         sampled_method(result, layer),
         _doubt(result),
@@ -123,21 +126,27 @@ def _doubt(result: PropertyMap) -> str:
     quantity, widths = result.quantity, result.rasters["interval"].bands["interval_width"]
     narrow, usual, wide = (two_digits(end) for end in np.nanpercentile(widths, [5, 50, 95]))
     unit = f" {quantity.unit}".rstrip()
+    hatched = _UNFITTED if result.method == UNPROBED else _BEYOND
     return (
         f"A new {quantity.noun} should fall within the 90% interval nine times in ten. The darker "
         f"the map, the wider that interval, from its lower end to its upper. Its usual width is "
         f"{usual}{unit}, and on nine tenths of the map it is {narrow} to {wide}{unit}."
-    ) + _HATCHED * bool(np.nansum(result.rasters["extrapolation"].bands["extrapolated"]))
+    ) + hatched * bool(np.nansum(result.rasters["extrapolation"].bands["extrapolated"]))
 
 
-def _by_zone(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], each: int) -> Table:
-    """A row for each zone, if its `each` areas fit across a page."""
-    if each > _MOST_ACROSS:
-        return Table(title, ("Zone", *header), rows)
-    zones = [rows[start : start + each] for start in range(0, len(rows), each)]
-    across = [[zone[0][0], *(f"{row[2]} ({row[3]})" for row in zone)] for zone in zones]
-    names = (row[1] for row in zones[0])
-    return Table(f"{title}, in hectares with 90% intervals", ("Zone", *names), across)
+def width_classes(result: PropertyMap) -> tuple[list[float], list[str]]:
+    """Round thresholds within the usual widths of the interval, and the classes' names."""
+    low, high = usual_range(result.rasters["interval"].bands["interval_width"])
+    # Where some ground is far less sure than the rest, even steps would put that rest in one class.
+    if high > _SKEWED * low:
+        low = max(low, high / 100)
+        ticks = LogLocator(subs=(1, 2, 5), numticks=99).tick_values(low, high)
+    else:
+        ticks = MaxNLocator(_MOST_CLASSES - 1, steps=[1, 2, 5]).tick_values(low, high)
+    levels = [float(f"{tick:.6g}") for tick in ticks if low < tick < high] or [float(f"{high:.1g}")]
+    between = (f"{lower:g} to {upper:g}" for lower, upper in pairwise(levels))
+    names = [f"under {levels[0]:g}", *between, f"over {levels[-1]:g}"]
+    return levels, [f"{name} {result.quantity.unit}".strip() for name in names]
 
 
 def walked_lines(survey: Survey) -> list[Floats]:
@@ -159,6 +168,13 @@ def mapped_box(grid: Grid) -> tuple[float, float, float, float]:
     """Of the first band's values; or of the whole grid, if that band is blank."""
     mapped = np.isfinite(next(iter(grid.bands.values())))
     return _box(grid.centres(np.flatnonzero(mapped | ~mapped.any())), grid.cell_size)
+
+
+def usual_width(grid: Grid) -> float:
+    """In m: the mapped area over the site's length."""
+    west, south, east, north = mapped_box(grid)
+    area = np.isfinite(next(iter(grid.bands.values()))).sum() * grid.cell_size**2
+    return float(area / np.hypot(east - west, north - south))
 
 
 def close_ups(grid: Grid, named: Sequence[Polygon], aspect: float = 1.1) -> list[CloseUp]:

@@ -39,9 +39,6 @@ def last_place(value: float, low: float, high: float) -> int:
         return finest
     place = first_place(error)
     place -= error < _TWO_DIGITS * 10.0**place
-    # A skewed interval can be far wider than its value, which should not then read as zero.
-    if value and place - 2 <= first_place(abs(value)) < place:
-        return first_place(abs(value))
     return max(place, finest)
 
 
@@ -54,12 +51,19 @@ def to_place(value: float, place: int) -> str:
     return f"{nearest:,.{max(-place, 0)}f}" if nearest else "0"
 
 
-def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
-    """Such as '0.10' and '0.06 to 0.15'."""
+def with_interval(
+    value: float, low: float, high: float, finest: int | None = None
+) -> tuple[str, str]:
+    """Such as '0.10' and '0.06 to 0.15'. No digit lies beyond the `finest` power of ten."""
     if not all(map(math.isfinite, (value, low, high))):
         return rounded(value), f"{rounded(low)} to {rounded(high)}"
     place = last_place(value, low, high)
-    return to_place(value, place), f"{to_place(low, place)} to {to_place(high, place)}"
+    place = place if finest is None else max(place, finest)
+    texts = [to_place(figure, place) for figure in (value, low, high)]
+    # An interval of ratios can be far wider than its value, which must not then read as zero.
+    if low > 0 and texts[0] == "0":
+        texts[:2] = rounded(value, 1), rounded(low, 1)
+    return texts[0], f"{texts[1]} to {texts[2]}"
 
 
 def plus_or_minus(value: float, error: float) -> str:
@@ -67,6 +71,9 @@ def plus_or_minus(value: float, error: float) -> str:
     return f"{to_place(value, place)} ± {to_place(max(error, 10.0**place), place)}"
 
 
-def estimate(columns: Mapping[str, Any], name: str, row: int) -> tuple[str, str]:
+def estimate(
+    columns: Mapping[str, Any], name: str, row: int, finest: int | None = None
+) -> tuple[str, str]:
     """`with_interval`, for a column that has `_lo` and `_hi` beside it."""
-    return with_interval(*(columns[name + end][row] for end in ("", "_lo", "_hi")))
+    value, low, high = (columns[name + end][row] for end in ("", "_lo", "_hi"))
+    return with_interval(value, low, high, finest)

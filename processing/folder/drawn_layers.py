@@ -1,4 +1,4 @@
-"""The layers that only the printed map needs: survey lines, sections' lines, and hatching."""
+"""The layers that only the printed map needs: survey lines, sections' lines and the uncertainty."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsLineString
+from scipy.spatial import KDTree
 
 from ...emi_plugin.mapping.results import MapResult, PropertyMap
-from ...emi_plugin.report.sheet import Sheet, walked_lines
+from ...emi_plugin.report.sheet import Sheet, walked_lines, width_classes
 from ...emi_plugin.spatial.contours import class_outlines
 from ...emi_plugin.support.arrays import Floats, evenly_chosen
 from ..writing.sinks import Features
 
-WALK, TRACES, EXTRAPOLATED = "survey_lines", "section_lines", "extrapolated"
+WALK, TRACES = "survey_lines", "section_lines"
+WIDTHS, EXTRAPOLATED = "interval_classes", "extrapolated"
 # More dots would only darken the page.
 _MOST_DOTS = 20_000
 # Of the survey's size: a bend that is smaller does not show in print.
@@ -36,9 +38,12 @@ def drawn_layers(maps: Sequence[MapResult], sheets: Sequence[Sheet]) -> dict[str
         fields = {"letter": np.array(letters, dtype=object), "name": np.array(names, dtype=object)}
         layers[TRACES] = Features(fields, None, crs, list(map(_line, corners)))
     sampled = [result for result in maps if isinstance(result, PropertyMap)]
-    if hatched := {one.quantity.name: shape for one in sampled for shape in _extrapolated(one)}:
-        fields = {"property": np.array(list(hatched), dtype=object)}
-        layers[EXTRAPOLATED] = Features(fields, None, crs, list(hatched.values()))
+    for name, outlined in ((WIDTHS, _widths), (EXTRAPOLATED, _extrapolated)):
+        rows = [(one.quantity.name, *row) for one in sampled for row in outlined(one)]
+        if rows:
+            properties, numbers, shapes = map(list, zip(*rows, strict=True))
+            columns = {"property": np.array(properties, dtype=object), "class": np.array(numbers)}
+            layers[name] = Features(columns, None, crs, shapes)
     return layers
 
 
@@ -46,17 +51,26 @@ def _line(xy: Floats) -> Any:
     return QgsGeometry(QgsLineString(xy[:, 0].tolist(), xy[:, 1].tolist()))
 
 
-def _extrapolated(result: PropertyMap) -> list[Any]:
-    """One shape for all such ground, if there is any."""
+def _widths(result: PropertyMap) -> list[tuple[int, Any]]:
+    widths = result.rasters["interval"].bands["interval_width"]
+    return _classes(result, widths, width_classes(result)[0])
+
+
+def _extrapolated(result: PropertyMap) -> list[tuple[int, Any]]:
+    flags = result.rasters["extrapolation"].bands["extrapolated"]
+    sides = _classes(result, flags, [0.5]) if np.nansum(flags) else []
+    return [(1, shape) for side, shape in sides if side == 2]
+
+
+def _classes(
+    result: PropertyMap, band: Floats, thresholds: Sequence[float]
+) -> list[tuple[int, Any]]:
+    """Each one's number and shape, smooth and clipped as the map's own classes are."""
     field = result._field
-    flags = np.nan_to_num(
-        result.rasters["extrapolation"].bands["extrapolated"].ravel()[field.cells]
-    )
-    if not flags.any():
-        return []
-    outlines = class_outlines(replace(field, values=flags.astype(float)), [0.5])
-    return [
-        shape
-        for shape, side in zip(outlines.shapes, outlines.fields["class"], strict=True)
-        if side == 2
-    ]
+    values = band.ravel()[field.cells].astype(float)
+    # A raster leaves out the cells of which the mask holds only a corner.
+    if (blank := np.isnan(values)).any():
+        xy = field.grid.centres(field.cells)
+        values[blank] = values[~blank][KDTree(xy[~blank], balanced_tree=False).query(xy[blank])[1]]
+    outlines = class_outlines(replace(field, values=values), thresholds)
+    return list(zip(outlines.fields["class"].tolist(), outlines.shapes, strict=True))

@@ -75,7 +75,8 @@ class Frame:
         return Box(self.area.left + first.x(), self.area.top + first.y(), size.x(), size.y())
 
     def _grid(self) -> None:
-        grid, interval = self.item.grid(), _rounded_up(_GRID_GAP * self.scale / 1000, (1, 2, 5, 10))
+        gap = min(_GRID_GAP, self.area.height / 5) * self.scale / 1000
+        grid, interval = self.item.grid(), _rounded_up(gap, (1, 2, 5, 10))
         grid.setEnabled(True)
         grid.setIntervalX(interval)
         grid.setIntervalY(interval)
@@ -83,7 +84,10 @@ class Frame:
         grid.setStyle(GRID["Cross"])
         grid.setCrossLength(1.2)
         grid.setGridLineWidth(0.1)
-        grid.setGridLineColor(QColor(0, 0, 0, 150))
+        grid.setGridLineColor(QColor(0, 0, 0, 100))
+        grid.setFrameStyle(GRID["InteriorTicks"])
+        grid.setFrameWidth(1.2)
+        grid.setFramePenSize(0.15)
         grid.setAnnotationEnabled(True)
         grid.setAnnotationTextFormat(Type(6, colour=GREY).text_format())
         grid.setAnnotationPrecision(max(0, -math.floor(math.log10(interval))))
@@ -103,8 +107,8 @@ class Frame:
         # Local coordinates have no unit that QGIS knows, and are metres as they stand.
         bar.setUnits(METRES if self.item.crs().isValid() else self.item.crs().mapUnits())
         bar.setUnitsPerSegment(length)
-        bar.setMapUnitsPerScaleBarUnit(1000 if length >= 1000 else 1)
-        bar.setUnitLabel("km" if length >= 1000 else "m")
+        bar.setMapUnitsPerScaleBarUnit(1000 if length >= 500 else 1)
+        bar.setUnitLabel("km" if length >= 500 else "m")
         bar.setNumberOfSegments(2)
         bar.setNumberOfSegmentsLeft(0)
         bar.setHeight(1.2)

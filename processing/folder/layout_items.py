@@ -85,10 +85,12 @@ class Page:
 
     def legend(self, frame: Any, layers: Sequence[Any], box: Box) -> float:
         """In two columns, of which the first layer has one to itself. Returns where it ends."""
-        half = box.width / 2
-        columns = (layers[:1], box.left), (layers[1:], box.left + half)
-        boxes = [(some, Box(left, box.top, half - 1, box.height)) for some, left in columns if some]
-        return box.top + max(self._legend(frame, *column) for column in boxes)
+        first = box._replace(width=box.width / 2)
+        heights = [self._legend(frame, layers[:1], first)]
+        if others := layers[1:]:
+            second = first._replace(left=box.left + first.width + 1, width=first.width - 1)
+            heights.append(self._legend(frame, others, second))
+        return box.top + max(heights)
 
     def _legend(self, frame: Any, layers: Sequence[Any], box: Box) -> float:
         legend = core.QgsLayoutItemLegend(self.layout)

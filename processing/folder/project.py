@@ -11,17 +11,18 @@ from qgis import core
 from ...emi_plugin.data.coil import parse_channel_name
 from ...emi_plugin.mapping import products
 from ...emi_plugin.mapping.products import ABOVE, MAP, RASTER, READINGS, SURENESS, TABLES, Product
+from ...emi_plugin.mapping.results import PropertyMap
 from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.credits import capitalised
 from ...emi_plugin.report.folder import layer_address
-from ...emi_plugin.report.sheet import Sheet, mapped_box
+from ...emi_plugin.report.sheet import Sheet, mapped_box, width_classes
 from ...emi_plugin.support.errors import InputError
 from ..rasters import unstyled_layer
 from ..reading.layers import qgis_crs
 from ..writing.sinks import Features
 from ..writing.styles import FINDINGS, Look, Style, dress
 from . import backdrop, symbols
-from .drawn_layers import EXTRAPOLATED, TRACES, WALK
+from .drawn_layers import EXTRAPOLATED, TRACES, WALK, WIDTHS
 from .lettering import literal
 
 _INPUTS, ZONE_OUTLINES = "Inputs", "zone_outlines"
@@ -82,7 +83,7 @@ class Project:
         return self._of(index, "samples_used", TRACES, ZONE_OUTLINES, "mask", "radar", WALK, filled)
 
     def doubt_layers(self, index: int) -> list[Any]:
-        return self._of(index, "dots", ZONE_OUTLINES, "mask", "radar", EXTRAPOLATED, "interval")
+        return self._of(index, "dots", ZONE_OUTLINES, "mask", "radar", EXTRAPOLATED, WIDTHS)
 
     def labelled_within(self, index: int) -> float | None:
         """The n of the smallest scale 1:n at which its samples have labels; None without any."""
@@ -93,10 +94,9 @@ class Project:
         return self._of(0, "backdrop")
 
     def _add_lines(self) -> None:
-        outline = partial(symbols.dress_line, 0.35, "#222222")
         self._vector(TRACES, "Sections", symbols.dress_traces, ABOVE, True)
         self._vector(ZONE_OUTLINES, "Zones", symbols.dress_zones, ABOVE, True)
-        self._vector("mask", "Outline", outline, ABOVE, True)
+        self._vector("mask", "Outline", symbols.dress_outline, ABOVE, True)
         self._vector(
             "radar", "Radar picks", partial(symbols.dress_dots, 0.4, "#555555"), ABOVE, True
         )
@@ -105,13 +105,16 @@ class Project:
             self._vector(WALK, title, partial(symbols.dress_walk, self._scale), ABOVE, True)
 
     def _add_marks_of_doubt(self) -> None:
-        for result in self._bundle.maps if "samples_used" in self._layers else ():
-            title, dots = result._words["samples"], partial(symbols.dress_dots, 0.7, "#222222")
-            self._of_one_map(
-                "samples_used", result, f"{title}, as dots", dots, SURENESS, key="dots"
-            )
         for result in self._bundle.maps:
+            if isinstance(result, PropertyMap) and (samples := result._used):
+                title = f"Places of the {result.quantity.noun}s"
+                dots = partial(symbols.dress_places, samples)
+                self._of_one_map("samples_used", result, title, dots, SURENESS, key="dots")
             self._of_one_map(EXTRAPOLATED, result, "Extrapolated", symbols.dress_hatched, SURENESS)
+            if isinstance(result, PropertyMap):
+                names = width_classes(result)[1]
+                look = partial(symbols.dress_class_polygons, names, products.DOUBT, 1.0)
+                self._of_one_map(WIDTHS, result, "Width of the interval", look, SURENESS)
 
     def _add_products(self, group: str) -> None:
         maps = self._bundle.maps
@@ -121,7 +124,7 @@ class Project:
             if product.shared_scale:
                 self._add_bands(product, *product.shared_scale(maps[0]))
             elif product.form == RASTER:
-                for result in maps if group == MAP or product.name == "interval" else maps[:1]:
+                for result in maps if group == MAP else maps[:1]:
                     self._add_raster(product, result)
             elif product.look == products.SAMPLES or product.name == "classes":
                 for result, sheet in zip(maps, self._sheets, strict=True):
@@ -134,7 +137,9 @@ class Project:
     def _add_for_each_map(self, product: Product, result: Any, sheet: Sheet) -> None:
         """The classes; or the samples, in the colours of the printed map."""
         if product.look != products.SAMPLES:
-            look = partial(symbols.dress_class_polygons, result._class_names, self._opacity)
+            look = partial(
+                symbols.dress_class_polygons, result._class_names, products.DEPTH, self._opacity
+            )
             self._of_one_map(product.name, result, self._in_words(result), look, product.group)
             return
         if sheet.raster == "class":
@@ -173,8 +178,6 @@ class Project:
     def _add_raster(self, product: Product, result: Any) -> None:
         """Only the first is shown."""
         path, title = self._folder / product.file_name, product.title_of(result)
-        if product.group != MAP and len(self._sheets) > 1:
-            title += f", {result.quantity.name}"
         layer, look = unstyled_layer(str(path), literal(title)), self._look(product, result)
         self._add(product.name, layer, look, product.group, not self._has_raster)
         layer.renderer().setOpacity(self._opacity if product.group == MAP else 1)

@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from qgis import core
 
 from ...emi_plugin import __version__
@@ -22,6 +23,7 @@ from ...emi_plugin.report.sheet import (
     close_up_letter,
     close_ups,
     mapped_box,
+    usual_width,
 )
 from ...emi_plugin.report.tables import Table
 from ..compatibility import EXPORTED, REAL_TEXT
@@ -35,6 +37,8 @@ from .project import Project
 _BODY, _MAP, _SIDE = Box(10, 27, 277, 170), Box(10, 27, 188, 170), Box(204, 26.3, 83, 171)
 # In mm: the most that the notes take from the map, and the gap between two blocks.
 _MOST_NOTES, _GAP = 42.0, 3.0
+# In mm on the page. Narrower ground does not show its colour.
+_NARROWEST = 1.5
 _COLUMNS, _ROWS = 3, 2
 _HEADING, _TEXT, _REMARK = Type(8.5, bold=True), Type(7.5), Type(6.5, colour=GREY)
 _NOTE = Type(7, colour=WARNING)
@@ -113,27 +117,35 @@ class _Printer:
         self._later_tables: list[Table] = []
 
     def print(self, result: MapResult) -> None:
-        sheet, grid = self._sheet, result.rasters[self._sheet.raster]
-        ground, parts = mapped_box(next(iter(result.rasters.values()))), []
+        grid = next(iter(result.rasters.values()))
+        ground, project = mapped_box(grid), self._project
+        main = self._theme(
+            "Printed map", [*project.main_layers(self._index), *project.backdrop_layers()]
+        )
         if "interval" in result.rasters:
             parts = close_ups(grid, self._zones)
-            theme = self._theme("Printed map", self._project.main_layers(self._index), True)
-            self._main(theme, ground, parts, result.quantity)
-            self._uncertainty(ground)
+            doubt = self._theme("Printed uncertainty", project.doubt_layers(self._index))
+            self._main(main, ground, parts, result.quantity)
+            self._uncertainty(doubt, ground)
+            self._more_notes()
+            self._zones_page(main, ground)
+            self._close_ups(main, parts, "Close-ups, with values where there is room")
+            if 1000 * usual_width(grid) / usual_scale(ground) < _NARROWEST:
+                self._close_ups(doubt, parts, "Close-ups of the uncertainty")
+            self._sections()
         else:
             self._slices()
-            theme = self._theme("Printed map", self._project.main_layers(self._index), True)
-        self._more_notes()
-        self._close_ups(theme, parts)
-        self._sections()
-        if "interval" not in result.rasters and not lie_along_x(result.points):
-            self._survey(theme, ground)
-        self._tables([*self._later_tables, *sheet.details])
+            self._more_notes()
+            self._sections()
+            if not lie_along_x(result.points):
+                title = f"{self._sheet.subject} (mS/m)"
+                self._plain_map("The survey, over the top slice", main, ground, title)
+        self._tables([*self._sheet.totals, *self._later_tables, *self._sheet.details])
 
-    def _theme(self, name: str, layers: Sequence[Any], with_backdrop: bool = False) -> str:
+    def _theme(self, name: str, layers: Sequence[Any]) -> str:
         """A frame that locked its own layers would keep their absolute paths."""
         record = core.QgsMapThemeCollection.MapThemeRecord()
-        for layer in [*layers, *self._project.backdrop_layers() * with_backdrop]:
+        for layer in layers:
             record.addLayerRecord(core.QgsMapThemeCollection.MapThemeLayerRecord(layer))
         name = f"{name} {self._index + 1}"
         self._project.qgis.mapThemeCollection().insert(name, record)
@@ -145,9 +157,9 @@ class _Printer:
         page.text(title, Box(10, 9, width, 9), Type(16, bold=True))
         under = " · ".join(filter(None, [subtitle, topic]))
         page.text(under, Box(10, 18, width, 6.5), Type(10.5, colour=GREY))
-        top = 11.0
+        top = 10.0
         for party in self._parties:
-            top = page.text(party, Box(_SIDE.left, top, _SIDE.width, 6.4), Type(8.5)) + 0.8
+            top = page.text(party, Box(_SIDE.left, top, _SIDE.width, 7.7), Type(8.5)) + 0.4
         self.pages.append(page)
         return page
 
@@ -165,6 +177,7 @@ class _Printer:
         top = _legend(page, frame, layers, _SIDE.below(self._headlines(page)))
         if (within := self._project.labelled_within(self._index)) is not None:
             key = _key_to_samples(quantity, frame.scale <= within, self._sheet.raster == "class")
+            key += " Zones are named where there is room." * bool(self._zones)
             top = page.paragraphs([key], _SIDE.below(top + 1.5), _REMARK)
         self._tables_beside(page, top)
 
@@ -172,8 +185,7 @@ class _Printer:
         """With the sheet's remark. Returns where they end."""
         top = _SIDE.top
         for label, figure, remark in self._sheet.headlines:
-            box = _SIDE._replace(top=top, height=8)
-            top = page.text(f"{label}: {figure}", box, Type(9, bold=True))
+            top = page.paragraphs([f"{label}: {figure}"], _SIDE.below(top), Type(9, bold=True))
             top = page.paragraphs([remark], _SIDE.below(top), _REMARK) + 1.2
         return page.paragraphs([self._sheet.remark], _SIDE.below(top), _TEXT)
 
@@ -205,9 +217,9 @@ class _Printer:
                 page, top = self._new(_NOTES), _BODY.top
             top = page.paragraphs([text], _BODY.below(top), kind) + _GAP
 
-    def _uncertainty(self, ground: Sequence[float]) -> None:
+    def _uncertainty(self, theme: str, ground: Sequence[float]) -> None:
         page, layers = self._new(UNCERTAINTY), self._project.doubt_layers(self._index)
-        frame = Frame(page, self._theme("Printed uncertainty", layers), ground, _MAP)
+        frame = Frame(page, theme, ground, _MAP)
         top = _titled(page, "How sure the map is", self._sheet.doubt, _SIDE.top)
         top = _legend(page, frame, layers, _SIDE.below(top))
         _titled(page, "Method", self._sheet.method, top + 2 * _GAP)
@@ -227,11 +239,18 @@ class _Printer:
         top = _titled(page, "How sure the map is", self._sheet.doubt, box.top, box)
         _titled(page, "Method", self._sheet.method, top + 2 * _GAP, box)
 
-    def _survey(self, theme: str, ground: Sequence[float]) -> None:
-        page = self._new("The survey, over the top slice")
-        frame = Frame(page, theme, ground, _MAP)
-        top = page.paragraphs([f"{self._sheet.subject} (mS/m)"], _SIDE, _HEADING)
+    def _plain_map(self, topic: str, theme: str, ground: Sequence[float], title: str = "") -> None:
+        page = self._new(topic)
+        frame, top = Frame(page, theme, ground, _MAP), page.paragraphs([title], _SIDE, _HEADING)
         _legend(page, frame, self._project.main_layers(self._index), _SIDE.below(top))
+
+    def _zones_page(self, theme: str, ground: Sequence[float]) -> None:
+        """Tracks and bases on a part of the site are too small on the main map."""
+        if rings := [ring for zone in self._zones for ring in zone.rings]:
+            corners = np.vstack(rings)
+            box = *corners.min(axis=0), *corners.max(axis=0)
+            if usual_scale(box) <= usual_scale(ground) / 2:
+                self._plain_map("The zones, with names where there is room", theme, box)
 
     def _stack(self, page: Page, box: Box) -> None:
         """The next picture, and as many more as have room."""
@@ -249,11 +268,11 @@ class _Printer:
             top = page.paragraphs([self._sheet.under_sections], _BODY.below(_BODY.top - 2), _REMARK)
             self._stack(page, _BODY.below(max(top, _BODY.top)))
 
-    def _close_ups(self, theme: str, parts: Sequence[CloseUp]) -> None:
+    def _close_ups(self, theme: str, parts: Sequence[CloseUp], topic: str) -> None:
         width, height = (_BODY.width + 4) / _COLUMNS, _BODY.height / _ROWS
         for index, (name, ground) in enumerate(parts):
             if not (place := index % (_COLUMNS * _ROWS)):
-                page = self._new("Close-ups, with the legend of the main map")
+                page = self._new(topic)
             row, column = divmod(place, _COLUMNS)
             box = Box(_BODY.left + column * width, _BODY.top + row * height, width - 4, 4.5)
             page.text(f"{close_up_letter(index)} {name}", box, _HEADING)
@@ -277,8 +296,12 @@ def _titled(page: Page, heading: str, text: str, top: float, box: Box = _SIDE) -
 
 
 def _legend(page: Page, frame: Frame, layers: Sequence[Any], box: Box) -> float:
-    """The lowest of the `layers` is the map itself, and comes first."""
-    return page.legend(frame.item, [layers[-1], *layers[:-1]], box.below(box.top + 1))
+    """The lowest of the `layers` is the map itself, and comes first. The top one, which may have
+    a heading, comes last.
+    """
+    return page.legend(
+        frame.item, [layers[-1], *layers[1:-1], *layers[:-1][:1]], box.below(box.top + 1)
+    )
 
 
 def _key_to_samples(quantity: Quantity, are_labelled: bool, in_classes: bool) -> str:

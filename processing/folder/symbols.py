@@ -9,18 +9,21 @@ from qgis.PyQt.QtGui import QColor
 from scipy.spatial import KDTree
 
 from ...emi_plugin.data.points import Points
+from ...emi_plugin.mapping.products import DEPTH
 from ...emi_plugin.mapping.totals.excavation import ZONE
 from ..compatibility import ALONG_LINE, FILL_COLOUR
-from ..writing.styles import Categories, Style, label_settings, set_labels
+from ..writing.styles import Style, colours_of, label_settings, set_labels
 from .lettering import literal
 
 # Probes that are usually nearer to each other on the page than this have no room for their values.
 _LABEL_ROOM = 3.5
+# In m: the gap that stands in where there is only one.
+_FAR = 1e4
 _FAINT, _ZONE_INK = "40,40,40,130", "#8c1020"
 
 
 def class_colours(names: Any) -> list[str]:
-    return list(Categories.ordered("", names).colours.values())
+    return list(colours_of(DEPTH, len(names)))
 
 
 def colour_of_class(thresholds: Sequence[float], names: Any) -> str:
@@ -41,17 +44,23 @@ def colour_on_ramp(style: Style) -> str:
     return f"ramp_color(create_ramp(map({stops})), {share})"
 
 
+def usual_gap(samples: Points) -> float:
+    """From one to the next, in m."""
+    places = np.unique(samples.xy, axis=0)
+    return float(min(np.median(KDTree(places).query(places, 2)[0][:, 1]), _FAR))
+
+
 def labelled_within(samples: Points) -> float:
     """The n of the smallest scale 1:n at which most of them have room for a label."""
-    places = np.unique(samples.xy, axis=0)
-    gaps = KDTree(places).query(places, 2)[0][:, 1]
-    return float(min(1000 * np.median(gaps) / _LABEL_ROOM, 1e9))
+    return 1000 * usual_gap(samples) / _LABEL_ROOM
 
 
-def _size(samples: Points, scale: float) -> str:
-    """An expression. They shrink where they would crowd, so that a close-up has them larger."""
-    room = _LABEL_ROOM * labelled_within(samples)
-    return f"clamp(0.7, 0.45 * {room!r} / coalesce(@map_scale, {scale!r}), 2)"
+def _between(least: float, most: float) -> Any:
+    """The limits on the page of a size in m, which shrinks where things would crowd."""
+    limits = core.QgsMapUnitScale()
+    limits.minSizeMMEnabled = limits.maxSizeMMEnabled = True
+    limits.minSizeMM, limits.maxSizeMM = least, most
+    return limits
 
 
 def dress_samples(samples: Points, colour: str, scale: float, layer: Any) -> None:
@@ -65,27 +74,52 @@ def dress_samples(samples: Points, colour: str, scale: float, layer: Any) -> Non
             kinds.append((f'"{name}"', label, shape, 1.3 if shape == "triangle" else 0.9))
     rules = core.QgsRuleBasedRenderer.Rule(None)
     for test, label, shape, larger in kinds:
-        symbol = _marker(shape, colour, f"{larger} * {_size(samples, scale)}")
+        symbol = _marker(shape, colour, usual_gap(samples), larger)
         rules.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
     layer.setRenderer(core.QgsRuleBasedRenderer(rules))
     figures = """round("value", 2 - floor(log10(max(abs("value"), 1e-9))))"""
     text = f"""if("minimum", '>', if("maximum", '<', '')) || {figures}"""
     settings = label_settings(text, 6.5 if len(samples) <= 80 else 5, is_expression=True)
-    settings.dist = 1.1 if len(samples) <= 80 else 0.8
-    settings.scaleVisibility, settings.minimumScale = True, labelled_within(samples)
+    settings.dist = 1.2
+    settings.priority, settings.minimumScale = 2, labelled_within(samples)
+    # QGIS takes local coordinates for degrees, so the scale that it tests is none of theirs.
+    settings.scaleVisibility = samples.crs is not None or scale > settings.minimumScale
     set_labels(layer, settings)
 
 
-def _marker(shape: str, colour: str, size: str) -> Any:
+def _marker(shape: str, colour: str, gap: float, larger: float) -> Any:
     """A dark ring within a white one shows on the lightest class and on the darkest."""
-    look = {"name": shape, "color": "white", "size": "1.8"}
-    symbol = core.QgsMarkerSymbol.createSimple(look | {"outline_style": "no"})
-    inner = core.QgsSimpleMarkerSymbolLayer.create(look | {"outline_width": "0.12"})
-    inner.setDataDefinedProperty(FILL_COLOUR, core.QgsProperty.fromExpression(colour))
-    symbol.symbolLayer(0).setSize(2.3)
-    symbol.appendSymbolLayer(inner)
-    symbol.setDataDefinedSize(core.QgsProperty.fromExpression(f"1.28 * {size}"))
-    return symbol
+    layers = []
+    for fill, share in (("white", 1.0), ("#222222", 0.84), ("white", 0.68)):
+        look = {"name": shape, "color": fill, "outline_style": "no"}
+        layers.append(
+            _sized(look, 0.6 * gap * larger * share, 0.8 * larger * share, 2.5 * larger * share)
+        )
+    layers[-1].setDataDefinedProperty(FILL_COLOUR, core.QgsProperty.fromExpression(colour))
+    return core.QgsMarkerSymbol(layers)
+
+
+def _sized(look: dict[str, str], metres: float, least: float, most: float) -> Any:
+    marker = core.QgsSimpleMarkerSymbolLayer.create(
+        look | {"size": str(metres), "size_unit": "MapUnit"}
+    )
+    marker.setSizeMapUnitScale(_between(least, most))
+    return marker
+
+
+def dress_places(samples: Points, layer: Any) -> None:
+    look = {"name": "circle", "color": "#222222", "outline_style": "no"}
+    _single(layer, core.QgsMarkerSymbol([_sized(look, usual_gap(samples) / 5, 0.15, 0.8)]))
+
+
+def dress_outline(layer: Any) -> None:
+    """Fine enough to leave a narrow strip of ground its colour."""
+    shapes = [feature.geometry() for feature in layer.getFeatures()]
+    width = 2 * sum(one.area() for one in shapes) / (sum(one.length() for one in shapes) or 1)
+    look = {"style": "no", "outline_color": "#222222", "outline_width_unit": "MapUnit"}
+    symbol = core.QgsFillSymbol.createSimple(look | {"outline_width": str(width / 15)})
+    symbol.symbolLayer(0).setStrokeWidthMapUnitScale(_between(0.04, 0.35))
+    _single(layer, symbol)
 
 
 def _single(layer: Any, symbol: Any) -> None:
@@ -120,13 +154,17 @@ def dress_walk(scale: float, layer: Any) -> None:
 
 def dress_zones(layer: Any) -> None:
     """Each has its name, and each stretch of a line the chainage at its start if there is room."""
-    dress_line(0.2, "#b2182b", layer)
+    dress_line(0.45, "255,255,255,170", layer)
+    look = {"outline_color": "#b2182b", "outline_width": "0.2"}
+    layer.renderer().symbol().appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
     name = label_settings("zone", 7, colour=_ZONE_INK, bold=True)
-    name.priority, name.autoWrapLength = 9, 22
+    name.priority, name.autoWrapLength = 10, 22
     metres = """round("from_m") || '–' || round("to_m")"""
     chainage = label_settings(metres, 5, is_expression=True, colour=_ZONE_INK)
-    chainage.priority = 3
-    name.centroidInside = chainage.centroidInside = True
+    chainage.priority = 4
+    for settings in (name, chainage):
+        settings.centroidInside = True
+        settings.obstacleSettings().setIsObstacle(False)
     _label_by_rules(layer, [(name, f"\"level\" = '{ZONE}'"), (chainage, f"\"level\" <> '{ZONE}'")])
 
 
@@ -163,12 +201,16 @@ def dress_hatched(layer: Any) -> None:
     _single(layer, core.QgsFillSymbol.createSimple(look))
 
 
-def dress_class_polygons(names: Any, opacity: float, layer: Any) -> None:
+def dress_class_polygons(names: Any, look: str, opacity: float, layer: Any) -> None:
     """Every class is in the legend, in the same colour whether or not the others have ground."""
     categories = []
-    for number, (name, colour) in enumerate(zip(names, class_colours(names), strict=True), 1):
-        look = {"color": colour, "outline_color": "#555555", "outline_width": "0.08"}
-        symbol = core.QgsFillSymbol.createSimple(look)
+    for number, (name, colour) in enumerate(
+        zip(names, colours_of(look, len(names)), strict=True), 1
+    ):
+        edge = "#555555" if look == DEPTH else colour
+        symbol = core.QgsFillSymbol.createSimple(
+            {"color": colour, "outline_color": edge, "outline_width": "0.06"}
+        )
         symbol.setOpacity(opacity)
         categories.append(core.QgsRendererCategory(number, symbol, literal(name)))
     layer.setRenderer(core.QgsCategorizedSymbolRenderer("class", categories))

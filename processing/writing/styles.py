@@ -90,7 +90,7 @@ class Style:
 
     def label(self, value: float) -> str:
         if self.logarithmic:
-            return f"{float(f'{value:.3g}'):g}"
+            return f"{float(f'{value:.2g}'):g}"
         steps = 1 if self.look == DOUBT else 5
         decimals = max(0, 1 - int(np.floor(np.log10((self.high - self.low) / steps))))
         return f"{value:.{decimals}f}"
@@ -106,7 +106,11 @@ class Categories:
     @classmethod
     def ordered(cls, field: str, values: Column) -> "Categories":
         distinct = list(dict.fromkeys(values.tolist()))
-        return cls(field, dict(zip(distinct, _blend(_RAMPS[DEPTH], len(distinct)), strict=True)))
+        return cls(field, dict(zip(distinct, colours_of(DEPTH, len(distinct)), strict=True)))
+
+
+def colours_of(look: str, count: int) -> tuple[str, ...]:
+    return _blend(_RAMPS[look], count)
 
 
 def _blend(ramp: Sequence[str], count: int) -> tuple[str, ...]:
@@ -253,7 +257,9 @@ def _colour_raster(layer: Any, style: Style) -> None:
         legend = core.QgsColorRampLegendNodeSettings()
         # The ends leave out the rarest values, which take the same colours.
         is_open = style.look != CHANCE
-        legend.setMinimumLabel("≤ " * (is_open and style.low != 0) + style.label(style.low))
+        legend.setMinimumLabel(
+            "≤ " * (is_open and float(style.label(style.low)) != 0) + style.label(style.low)
+        )
         legend.setMaximumLabel("≥ " * is_open + style.label(style.high))
         legend.setSuffix(f" {unit}")
         legend.setUseContinuousLegend(not style.logarithmic)
