@@ -46,13 +46,15 @@ def main_figure(result: PropertyMap) -> Figure:
     if len(sizes) < 2 or sizes[1] <= 0.02 * sizes[0]:
         _draw_section(axes, result, name, directions[0] * np.sign(directions[0, 0] or 1))
         return figure
-    _draw_band(axes, grid, name, _label(result), _look(result, name))
+    scale = _draw_band(axes, grid, name, _label(result), _look(result, name)).mappable
     as_map(axes)
     size = 5 if result.samples is None or len(result.samples) < 300 else 1.5
     if result.samples is not None:
-        edge = {"markeredgecolor": "white", "markeredgewidth": size / 8}
-        label = f"{result.quantity.noun.capitalize()}s"
-        axes.plot(*result.samples.points.xy.T, "o", color=SECOND, ms=size, label=label, **edge)
+        xy, colours = result.samples.points.xy.T, scale.to_rgba(result.samples.values)
+        look = {"edgecolors": SECOND, "linewidths": size / 6}
+        axes.scatter(*xy, (1.2 * size) ** 2, colours, **look)
+        label = f"{result.quantity.noun.capitalize()}s, in their own value's colour"
+        axes.plot([], [], "o", color=SECOND, markerfacecolor="white", ms=5, label=label)
     for kind, (label, marker, colour) in _MARKS.items():
         places = [one.xy for one in result.findings if one.kind == kind and len(one.xy)]
         if places:

@@ -38,7 +38,7 @@ def last_place(value: float, low: float, high: float) -> int:
     if not (error := (high - low) / 2) > 0:
         return finest
     place = first_place(error)
-    place -= error < _TWO_DIGITS * 10.0**place
+    place -= bool(error < _TWO_DIGITS * 10.0**place)
     return max(place, finest)
 
 

@@ -94,9 +94,9 @@ class Page:
 
     def _legend(self, frame: Any, layers: Sequence[Any], box: Box) -> float:
         legend = core.QgsLayoutItemLegend(self.layout)
-        legend.setLinkedMap(frame)
         legend.setAutoUpdateModel(False)
         legend.model().rootGroup().removeAllChildren()
+        legend.setLinkedMap(frame)
         for layer in layers:
             _add_to_legend(legend.model(), layer, box.width)
         for part, bold in ((LEGEND_GROUP, True), (LEGEND_LABEL, False)):

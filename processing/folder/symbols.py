@@ -96,7 +96,16 @@ def _marker(shape: str, colour: str, gap: float, larger: float) -> Any:
             _sized(look, 0.6 * gap * larger * share, 0.8 * larger * share, 2.5 * larger * share)
         )
     layers[-1].setDataDefinedProperty(FILL_COLOUR, core.QgsProperty.fromExpression(colour))
-    return core.QgsMarkerSymbol(layers)
+    return _stacked(layers)
+
+
+def _stacked(markers: Sequence[Any]) -> Any:
+    """One by one: QGIS 3.22 does not take over a list, and then deletes its markers twice."""
+    symbol = core.QgsMarkerSymbol()
+    symbol.deleteSymbolLayer(0)
+    for marker in markers:
+        symbol.appendSymbolLayer(marker)
+    return symbol
 
 
 def _sized(look: dict[str, str], metres: float, least: float, most: float) -> Any:
@@ -109,7 +118,7 @@ def _sized(look: dict[str, str], metres: float, least: float, most: float) -> An
 
 def dress_places(samples: Points, layer: Any) -> None:
     look = {"name": "circle", "color": "#222222", "outline_style": "no"}
-    _single(layer, core.QgsMarkerSymbol([_sized(look, usual_gap(samples) / 5, 0.15, 0.8)]))
+    _single(layer, _stacked([_sized(look, usual_gap(samples) / 5, 0.15, 0.8)]))
 
 
 def dress_outline(layer: Any) -> None:
