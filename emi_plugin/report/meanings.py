@@ -11,7 +11,9 @@ _COMMANDS = (
     "add|check|choose|convert|core|correct|fill|give|keep|look|map|mark|measure|name|probe|put"
     "|remove|see|set|spread|survey|swapping|use|walk|write"
 )
-_ADVICE = re.compile(rf"(\. |[;:] |, so )({_COMMANDS}) |\. (if|unless|to|for|or) ", re.IGNORECASE)
+_ADVICE = re.compile(
+    rf"(\. |[;:] |, so )({_COMMANDS}) |\. (if|unless|where|to|for|or) ", re.IGNORECASE
+)
 
 
 class Meaning(NamedTuple):
@@ -150,6 +152,11 @@ MEANINGS = {
     "coarse cells": Meaning(
         "Coarse cells", "The map has gaps, and the totals rest on values nearby.", r"\. So the"
     ),
+    "narrow zones": Meaning(
+        "Narrow zones",
+        "Their totals rest on values beside them, and may lie outside their intervals.",
+        r"\. Those totals",
+    ),
     "partly mapped": Meaning(
         "Partly mapped",
         "The areas and the totals are for the mapped part alone, and so understate the whole.",
@@ -181,7 +188,8 @@ MEANINGS = {
     ),
     # Radar.
     "radar": Meaning(
-        "Radar picks", "The thicknesses are only as good as the picks used and their velocity."
+        "Radar picks",
+        "The totals hold only if the picks used are typical, and their velocity is right.",
     ),
     "radar scale": Meaning(
         "Radar depths in doubt",
@@ -216,7 +224,7 @@ MEANINGS = {
     "depth of investigation": Meaning(
         "Depth not reached", "A blank says nothing of the ground there.", r"\. Longer coils"
     ),
-    "sections": Meaning("Section left out", "No figure is affected."),
+    "sections": Meaning("Sections incomplete", "No figure is affected."),
 }
 _UNFORESEEN = "The figures may be less sure than stated; the report says more."
 

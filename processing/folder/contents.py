@@ -17,7 +17,7 @@ from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.folder import REPORT, RESULTS, Folder, named_inputs
 from ...emi_plugin.report.sheet import close_ups, mapped_box
 from ...emi_plugin.support.blocks import in_background
-from ...emi_plugin.support.files import csv_text, write_error
+from ...emi_plugin.support.files import write_error
 from ...emi_plugin.support.log import note, warn
 from ...emi_plugin.support.progress import Progress, heartbeat, stages, step
 from ..rasters import geotiff_bytes
@@ -75,9 +75,9 @@ def write_folder(
         else:
             layers[product.name] = _FEATURES[product.form](content)
         if product.for_spreadsheets:
-            folder.write(product.file, csv_text(content))
+            folder.write_table(product.file, content)
     if has_drawing(bundle.contents):
-        folder.write(DRAWING, drawing_bytes(bundle))
+        folder.write(folder.unclaimed(DRAWING), drawing_bytes(bundle))
     sheets = in_background(bundle.sheets, heartbeat(step(stage["rasters"], 0, len(images))))
     layers |= drawn_layers(bundle.maps, sheets)
     for name, source in inputs.items():

@@ -39,9 +39,8 @@ def drawn_layers(maps: Sequence[MapResult], sheets: Sequence[Sheet]) -> dict[str
         layers[TRACES] = Features(fields, None, crs, list(map(_line, corners)))
     sampled = [result for result in maps if isinstance(result, PropertyMap)]
     for name, outlined in ((WIDTHS, _widths), (EXTRAPOLATED, _extrapolated)):
-        rows = [(one.quantity.name, *row) for one in sampled for row in outlined(one)]
-        if rows:
-            properties, numbers, shapes = map(list, zip(*rows, strict=True))
+        if found := [(one.quantity.name, *row) for one in sampled for row in outlined(one)]:
+            properties, numbers, shapes = map(list, zip(*found, strict=True))
             columns = {"property": np.array(properties, dtype=object), "class": np.array(numbers)}
             layers[name] = Features(columns, None, crs, shapes)
     return layers

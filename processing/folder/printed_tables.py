@@ -37,16 +37,18 @@ class FittedTable:
     def _text_height(self, row: Sequence[Sequence[str]]) -> float:
         return max(map(len, row)) * self._type.leading
 
+    def _grid_height(self, rows: Sequence[Sequence[Sequence[str]]]) -> float:
+        return sum(self._text_height(row) + 2 * _MARGIN + _RULE for row in [self._header, *rows])
+
     def _title(self, start: int) -> str:
         return self._table.title + ", continued" * bool(start)
 
     def height(self, start: int = 0, stop: int | None = None) -> float:
         """Of those rows with the title and the header; and with the remark, after the last row."""
-        rows = [self._header, *self._rows[start:stop]]
         is_last = self._table.remark and (stop is None or stop >= len(self._rows))
         return (
             _TITLE.height([self._title(start)], self._width)
-            + sum(self._text_height(row) + 2 * _MARGIN + _RULE for row in rows)
+            + self._grid_height(self._rows[start:stop])
             + 2 * _GAP
             + (_REMARK.height([self._table.remark], self._width) if is_last else 0)
         )
@@ -79,11 +81,11 @@ class FittedTable:
         table.setRowHeights(list(map(self._text_height, rows)))
         frame = core.QgsLayoutFrame(page.layout, table)
         table.addFrame(frame)
+        bottom = top + self._grid_height(rows)
         # The frame has room to spare, since QGIS drops the rows beyond it.
-        page.place(frame, box._replace(top=top, height=end - top + 6))
-        if self._table.remark and start + len(rows) == len(self._rows):
-            remark = [self._table.remark]
-            page.paragraphs(remark, box.below(end - _REMARK.height(remark, box.width)), _REMARK)
+        page.place(frame, box._replace(top=top, height=bottom - top + 6))
+        if start + len(rows) == len(self._rows):
+            page.paragraphs([self._table.remark], box.below(bottom + _GAP), _REMARK)
         return end
 
 

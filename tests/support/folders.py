@@ -20,9 +20,9 @@ def contents(folder):
 
 
 def assert_rounded(texts, values):
-    """Each is right to its last digit."""
+    """Each is right to the last digit that they share."""
     for text, value in zip(texts, values, strict=True):
-        decimals = len(text.partition(".")[2]) if text != "0" else 3
+        decimals = max(len(one.partition(".")[2]) for one in texts)
         assert abs(float(text) - value) <= 0.5 * 10**-decimals + 5e-5, (text, value)
 
 
