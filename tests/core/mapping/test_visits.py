@@ -69,6 +69,9 @@ def test_a_merged_layer_is_whole_when_the_plans_field_is_chosen_or_the_unit_is_g
     samples, warnings = screened(concatenate([first("depth"), plan()]))
     assert_allclose(samples.values, ALL)
     assert "taken as cm" in warnings["unit"]
+    # Whole metres are told from whole centimetres by being less than any of those.
+    samples = screened(concatenate([first("depth"), plan(np.full(6, 2.0))]), unit="cm")[0]
+    assert_allclose(samples.values, [*CENTIMETRES / 100, *[2] * 6])
 
 
 def test_both_visits_marks_of_a_minimum_count_in_a_merged_layer():
@@ -166,6 +169,7 @@ def test_the_schedule_has_every_probe_and_the_order_of_layers_changes_nothing(tm
 
     table = result.schedule
     rows = list(csv.DictReader(io.StringIO(csv_text(table))))
+    assert table["minimum"].sum() == 1
     assert len(rows) == 28 and table["used"].sum() == len(result.samples) == 24
     assert sorted(row["remark"] for row in rows if row["used"] == "0") == [
         "a copy of another probe",
