@@ -1,5 +1,6 @@
 """A folder's run, as the parameters of its tool's dialog."""
 
+import filecmp
 import shutil
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,11 @@ from qgis.PyQt import sip
 
 from ...emi_plugin.report.folder import RESULTS, Run, recorded_run
 from ...emi_plugin.support.errors import InputError
+from ..reading.origins import origins
 from ..reading.sources import LAYER_TYPES, crs_text
 from ..writing.reruns import is_open
 from ..writing.sinks import keep_local
 from .example import as_input
-
-_MARK = "emi_toolbox/input"
 
 
 def reopen(record: Path) -> tuple[str, dict[str, Any]]:
@@ -51,7 +51,7 @@ def _add(layers: list[Any], folder: Path) -> None:
 
 
 def _copy(run: Run, parameter: str, number: int) -> Any:
-    """One that the project has already is used again, if it still holds the same."""
+    """Or the project's layer of that name, if it still holds the same and lies elsewhere."""
     address, name = run.addresses(parameter)[number], run.layer_name(parameter, number)
     file = run.folder / address.partition("|")[0]
     if file.parent != run.folder or not file.is_file():
@@ -60,28 +60,43 @@ def _copy(run: Run, parameter: str, number: int) -> Any:
     layer = _in_memory(source) if file.name == RESULTS else _in_temporary_file(file)
     if not layer.isValid():
         raise InputError(f"Cannot open {source}, which is an input of that run.")
-    for earlier in core.QgsProject.instance().mapLayers().values():
-        is_copy = earlier.customProperty(_MARK) == source and earlier.isValid()
-        if is_copy and _content(earlier) == _content(layer):
-            return earlier
+    for other in core.QgsProject.instance().mapLayersByName(name):
+        in_folder = any(run.folder in Path(path).resolve().parents for path, _ in origins(other))
+        if other.isValid() and not in_folder and _holds_the_same(other, layer):
+            return other
     layer.setName(name)
-    layer.setCustomProperty(_MARK, source)
     return layer
 
 
-def _content(layer: Any) -> Any:
-    if isinstance(layer, core.QgsRasterLayer):
-        return Path(layer.source()).read_bytes()
-    return [(one.attributes(), one.geometry().asWkb()) for one in layer.getFeatures()]
+def _holds_the_same(other: Any, copy: Any) -> bool:
+    if type(other) is not type(copy) or other.crs() != copy.crs():
+        return False
+    if isinstance(copy, core.QgsRasterLayer):
+        return Path(other.source()).is_file() and filecmp.cmp(other.source(), copy.source(), False)
+    fields = [other.fields()[index].name() for index in _data_fields(other)]
+    if not set(fields) <= set(copy.fields().names()):
+        return False
+    return _features(other, fields) == _features(copy, fields)
+
+
+def _features(layer: Any, fields: list[str]) -> list[Any]:
+    """By their vertices, since the folder stores every line or polygon as one of several parts."""
+    return [
+        ([one[field] for field in fields], [(at.x(), at.y()) for at in one.geometry().vertices()])
+        for one in layer.getFeatures()
+    ]
+
+
+def _data_fields(layer: Any) -> list[int]:
+    """Without a GeoPackage's row numbers."""
+    return sorted(set(layer.attributeList()) - set(layer.primaryKeyAttributes()))
 
 
 def _in_memory(source: str) -> Any:
     stored = core.QgsVectorLayer(source, "", "ogr")
     if not stored.isValid():
         return stored
-    # The GeoPackage's row numbers are no data.
-    fields = sorted(set(stored.attributeList()) - set(stored.primaryKeyAttributes()))
-    layer = stored.materialize(core.QgsFeatureRequest().setSubsetOfAttributes(fields))
+    layer = stored.materialize(core.QgsFeatureRequest().setSubsetOfAttributes(_data_fields(stored)))
     if crs_text(stored.crs()) is None:
         keep_local(layer)
     # Windows lets no file be replaced while it is open.

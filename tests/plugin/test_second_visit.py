@@ -61,6 +61,13 @@ def test_a_filled_in_plan_is_mapped_into_the_same_folder(run, site, probes, tmp_
     assert [row["used"] for row in rows] == [*"1110"] and WRITTEN.items() < rows[0].items()
     assert [float(row["thickness_m"]) for row in rows[:3]] == depths
 
+    # The user's plan needs no copy, until it has changed.
+    core.QgsProject.instance().addMapLayer(plan)
+    assert reopen(folder / "run.json")[1]["MORE_PROBES"] == [plan.id()]
+    with core.edit(plan):
+        plan.changeAttributeValue(4, plan.fields().indexOf("depth"), 1.0)
+    assert reopen(folder / "run.json")[1]["MORE_PROBES"] != [plan.id()]
+
     # By its path, a table of the folder has the name that its layer had.
     third = {"PROBES": f"{folder}/results.gpkg|layername=probes", "COUNT": 2, "MASK": outline}
     more = [f"{folder}/results.gpkg|layername=more_probes_1"]
