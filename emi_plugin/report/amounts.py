@@ -17,7 +17,7 @@ from .tables import Table, estimate, first_place, last_place, rounded, to_place,
 _TOTALS = {"volume_m3": ("{layer} volume", "m³"), "carbon_t": ("Carbon stock", "t")}
 _ENDS, _HECTARE = ("", "_lo", "_hi"), 1e4
 # More areas than this do not fit across a page.
-_MOST_ACROSS = 5
+_MOST_ACROSS = 8
 # No rod tells a thickness to less than a cm.
 _CENTIMETRE = -2
 _WHY_AREAS_DIFFER = (
@@ -162,4 +162,5 @@ def _areas(
         [zone, *(f"{area} ({interval})" for _, area, interval in rows_of(number, power))]
         for number, zone in zones
     ]
-    return Areas(whole, Table(title, ["Zone", *(row[0] for row in whole.rows)], across))
+    header = ["Zone", *(f"{label} {row[0]}".removeprefix("Class ") for row in whole.rows)]
+    return Areas(whole, Table(title, header, across))

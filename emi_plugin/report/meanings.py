@@ -237,7 +237,7 @@ def for_the_client(findings: Sequence[Finding], noun: str) -> list[str]:
         heading, effect, until = MEANINGS.get(kind, Meaning(kind.capitalize(), _UNFORESEEN))
         facts = dict.fromkeys(_facts(one.text, until) for one in warnings if one.kind == kind)
         heading, effect = heading.format(noun=noun), effect.format(noun=noun)
-        paragraphs.append(f"{heading}. {' '.join(facts)} {effect}")
+        paragraphs.append(f"{heading}: {' '.join(facts)} {effect}")
     return paragraphs
 
 

@@ -66,19 +66,24 @@ class FittedTable:
         top = page.paragraphs([self._title(start)], box, _TITLE) + _GAP
         table = core.QgsLayoutItemManualTable.create(page.layout)
         page.layout.addMultiFrame(table)
-        table.setIncludeTableHeader(True)
-        table.setHeaderTextFormat(self._type._replace(colour=GREY).text_format())
         table.setContentTextFormat(self._type.text_format())
         table.setCellMargin(_MARGIN)
         table.setGridColor(QColor("#cccccc"))
         table.setGridStrokeWidth(_RULE)
-        contents = [[core.QgsTableCell("\n".join(cell)) for cell in row] for row in rows]
-        for number, row in enumerate(contents, start):
-            for cell in row if number in self._table.strong else ():
-                cell.setTextFormat(self._type._replace(bold=True).text_format())
+        # The header is a row like the others, since QGIS cuts a true one off after its first line.
+        printed = [self._header, *rows]
+        contents = [[core.QgsTableCell("\n".join(cell)) for cell in row] for row in printed]
+        kinds = {0: self._type._replace(colour=GREY)}
+        kinds |= {
+            row - start + 1: self._type._replace(bold=True)
+            for row in self._table.strong
+            if row >= start
+        }
+        for number, kind in kinds.items():
+            for cell in contents[number] if number < len(contents) else ():
+                cell.setTextFormat(kind.text_format())
         table.setTableContents(contents)
-        table.setHeaders([core.QgsLayoutTableColumn("\n".join(name)) for name in self._header])
-        table.setRowHeights(list(map(self._text_height, rows)))
+        table.setRowHeights(list(map(self._text_height, printed)))
         frame = core.QgsLayoutFrame(page.layout, table)
         table.addFrame(frame)
         bottom = top + self._grid_height(rows)

@@ -94,8 +94,9 @@ class Project:
         return self._of(0, "backdrop")
 
     def _add_lines(self) -> None:
+        only = self._bundle.maps[0].quantity.name * (len(self._sheets) > 1)
         self._vector(TRACES, "Sections", symbols.dress_traces, ABOVE, True)
-        self._vector(ZONE_OUTLINES, "Zones", symbols.dress_zones, ABOVE, True)
+        self._vector(ZONE_OUTLINES, "Zones", partial(symbols.dress_zones, only), ABOVE, True)
         self._vector("mask", "Outline", symbols.dress_outline, ABOVE, True)
         self._vector(
             "radar", "Radar picks", partial(symbols.dress_dots, 0.4, "#555555"), ABOVE, True
@@ -147,7 +148,9 @@ class Project:
         else:
             main = next(iter(self._bundle.contents))
             colour = symbols.colour_on_ramp(self._style(main, result))
-        look = partial(symbols.dress_samples, result._used, colour, self._scale)
+        look = partial(
+            symbols.dress_samples, result._used, colour, self._scale, result.quantity.is_thickness
+        )
         title = product.title_of(result)
         title += f" of {result.quantity.name}" * (len(self._sheets) > 1)
         self._of_one_map(product.name, result, title, look, ABOVE, result is self._bundle.maps[0])

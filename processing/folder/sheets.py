@@ -189,21 +189,22 @@ class _Printer:
             top = page.paragraphs([remark], _SIDE.below(top), _REMARK) + 1.2
         return page.paragraphs([self._sheet.remark], _SIDE.below(top), _TEXT)
 
-    def _tables_beside(self, page: Page, top: float) -> None:
+    def _tables_beside(self, page: Page, top: float) -> float:
         for table in self._sheet.summary:
             fitted = FittedTable(table, _SIDE.width)
             if top + _GAP + fitted.height() > _SIDE.bottom:
                 self._later_tables.append(table)
             else:
                 top = fitted.draw(page, _SIDE.below(top + _GAP))
+        return top
 
     def _notes_within(self, width: float, height: float) -> list[str]:
         """The most urgent come first. Any others are named, and follow the uncertainty."""
         warnings = self._sheet.warnings
         number = self._layout.pageCollection().pageCount() + 2
         for count in range(len(warnings), -1, -1):
-            notes, self._later_notes = warnings[:count], warnings[count:]
-            if headings := ", ".join(text.partition(".")[0].lower() for text in self._later_notes):
+            notes, self._later_notes = [f"• {text}" for text in warnings[:count]], warnings[count:]
+            if headings := ", ".join(text.partition(":")[0].lower() for text in self._later_notes):
                 notes.append(f"Read also page {number} before you use this map: {headings}.")
             if _notes_height(notes, width) <= height:
                 break
@@ -229,15 +230,20 @@ class _Printer:
         page = self._new()
         top = self._headlines(page) + _GAP
         notes = self._notes_within(_SIDE.width, _SIDE.bottom - top)
-        self._tables_beside(page, _write_notes(page, notes, _SIDE.below(top)) - _GAP * (not notes))
+        top = _write_notes(page, notes, _SIDE.below(top)) - _GAP * (not notes)
+        top = self._tables_beside(page, top) + _GAP
         self._stack(page, _MAP)
-        page, box = self._new(UNCERTAINTY), _BODY._replace(width=_MAP.width)
-        if self._pictures and self._pictures[-1].name == UNCERTAINTY:
+        doubt, method = self._sheet.doubt, self._sheet.method
+        needed = _TEXT.height([doubt, method], _SIDE.width) + 2 * (_HEADING.leading + 2 * _GAP)
+        # A single line has its intervals on the first page, and then the text may fit there too.
+        is_mapped = bool(self._pictures) and self._pictures[-1].name == UNCERTAINTY
+        if is_mapped or self._later_notes or top + needed > _SIDE.bottom:
+            page, top = self._new(UNCERTAINTY), _SIDE.top
+        if is_mapped:
             name, png, width, height = self._pictures.pop()
             page.picture(name, png, _MAP._replace(width=width, height=height))
-            box = _SIDE
-        top = _titled(page, "How sure the map is", self._sheet.doubt, box.top, box)
-        _titled(page, "Method", self._sheet.method, top + 2 * _GAP, box)
+        top = _titled(page, "How sure the map is", doubt, top)
+        _titled(page, "Method", method, top + _GAP)
 
     def _plain_map(self, topic: str, theme: str, ground: Sequence[float], title: str = "") -> None:
         page = self._new(topic)
@@ -290,9 +296,9 @@ class _Printer:
                 top, start = fitted.draw(page, _BODY.below(top), start, stop) + 2 * _GAP, stop
 
 
-def _titled(page: Page, heading: str, text: str, top: float, box: Box = _SIDE) -> float:
-    top = page.paragraphs([heading], box.below(top), _HEADING) + 0.8
-    return page.paragraphs([text], box.below(top), _TEXT)
+def _titled(page: Page, heading: str, text: str, top: float) -> float:
+    top = page.paragraphs([heading], _SIDE.below(top), _HEADING) + 0.8
+    return page.paragraphs([text], _SIDE.below(top), _TEXT)
 
 
 def _legend(page: Page, frame: Frame, layers: Sequence[Any], box: Box) -> float:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ...emi_plugin.data.points import Points
 from ...emi_plugin.mapping.products import DEPTH
 from ...emi_plugin.mapping.totals.excavation import ZONE
-from ..compatibility import ALONG_LINE, FILL_COLOUR
+from ..compatibility import ALONG_LINE, FILL_COLOUR, INSIDE_OR_BESIDE, LEVEL
 from ..writing.styles import Style, colours_of, label_settings, set_labels
 from .lettering import literal
 
@@ -63,8 +63,11 @@ def _between(least: float, most: float) -> Any:
     return limits
 
 
-def dress_samples(samples: Points, colour: str, scale: float, layer: Any) -> None:
-    """Filled with the map's colour for their own value, so that any which differ stand out."""
+def dress_samples(samples: Points, colour: str, scale: float, in_cm: bool, layer: Any) -> None:
+    """Filled with the map's colour for their own value, so that any which differ stand out.
+
+    With `in_cm`, their labels in m end at the centimetre.
+    """
     kinds = [('NOT "minimum" AND NOT "maximum"', "Measured", "circle", 1.0)]
     for name, label, shape in (
         ("minimum", "At least this", "triangle"),
@@ -78,6 +81,7 @@ def dress_samples(samples: Points, colour: str, scale: float, layer: Any) -> Non
         rules.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
     layer.setRenderer(core.QgsRuleBasedRenderer(rules))
     figures = """round("value", 2 - floor(log10(max(abs("value"), 1e-9))))"""
+    figures = 'round("value", 2)' if in_cm else figures
     text = f"""if("minimum", '>', if("maximum", '<', '')) || {figures}"""
     settings = label_settings(text, 6.5 if len(samples) <= 80 else 5, is_expression=True)
     settings.dist = 1.2
@@ -161,20 +165,30 @@ def dress_walk(scale: float, layer: Any) -> None:
         )
 
 
-def dress_zones(layer: Any) -> None:
-    """Each has its name, and each stretch of a line the chainage at its start if there is room."""
+def dress_zones(only: str, layer: Any) -> None:
+    """Each has its name, and each stretch of a line its chainage, if there is room.
+
+    Several maps repeat the zones, so `only` those of that property are labelled, if it is given.
+    """
     dress_line(0.45, "255,255,255,170", layer)
     look = {"outline_color": "#b2182b", "outline_width": "0.2"}
     layer.renderer().symbol().appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
-    name = label_settings("zone", 7, colour=_ZONE_INK, bold=True)
+    # A bare number would be taken for a probe's value.
+    title = """if(regexp_match("zone", '^[0-9]+$'), 'Zone ', '') || "zone\""""
+    name = label_settings(title, 7, is_expression=True, colour=_ZONE_INK, bold=True)
     name.priority, name.autoWrapLength = 10, 22
     metres = """round("from_m") || '–' || round("to_m")"""
     chainage = label_settings(metres, 5, is_expression=True, colour=_ZONE_INK)
     chainage.priority = 4
     for settings in (name, chainage):
-        settings.centroidInside = True
+        settings.placement, settings.dist = LEVEL, 0.6
+        settings.setPolygonPlacementFlags(INSIDE_OR_BESIDE)
         settings.obstacleSettings().setIsObstacle(False)
-    _label_by_rules(layer, [(name, f"\"level\" = '{ZONE}'"), (chainage, f"\"level\" <> '{ZONE}'")])
+    once = core.QgsExpression.createFieldEqualityExpression("property", only) if only else "TRUE"
+    is_zone = f"\"level\" = '{ZONE}'"
+    _label_by_rules(
+        layer, [(name, f"{once} AND {is_zone}"), (chainage, f"{once} AND NOT {is_zone}")]
+    )
 
 
 def _label_by_rules(layer: Any, labels: Sequence[tuple[Any, str]]) -> None:

@@ -61,7 +61,7 @@ def test_the_sheet_has_every_part_and_keeps_a_name_as_text(run, probes, project,
     over = column(found["CLASS_AREAS"], "area_over_m2")[1:]
     for frame, areas in zip(frames, (classes, over, lasting), strict=True):
         table = frame.multiFrame()
-        assert_rounded([row[1].content() for row in table.tableContents()], areas / 1e4)
+        assert_rounded([row[1].content() for row in table.tableContents()[1:]], areas / 1e4)
         assert table.totalSize().height() <= frame.rect().height() + 0.5
     years, thickness = (
         read_raster(tmp_path / f"{name}.tif")[0][name] for name in ("years", "thickness")

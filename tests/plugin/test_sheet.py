@@ -130,12 +130,13 @@ def test_nothing_on_a_page_overlaps_or_leaves_it(made):
 
 def test_a_wide_table_wraps_and_loses_no_letter(made):
     rows = [["A compound and its laydown area " * 3, *["12,300 (10,100 to 14,900)"] * 11]] * 3
-    fitted = FittedTable(Table("Volumes", ["Of it, catotelm (m³)"] * 12, rows, strong=[2]), 277)
+    header = ["Of it, catotelm (m³)"] * 12
+    fitted = FittedTable(Table("Volumes", header, rows, strong=[2]), 277)
     layout = core.QgsPrintLayout(made[1])
     end = fitted.draw(Page(layout), Box(10, 0, 277, 170))
     (table,) = layout.multiFrames()
     assert [[" ".join(c.content().split()) for c in row] for row in table.tableContents()] == [
-        [cell.strip() for cell in row] for row in rows
+        [cell.strip() for cell in row] for row in [header, *rows]
     ]
     assert table.totalSize().width() <= 277 and fitted.end_within(0, end - 1) == 2
     assert "".join(Type(8).wrap("泥炭" * 90, 40)) == "泥炭" * 90

@@ -97,8 +97,8 @@ def test_warnings_of_one_kind_are_one_paragraph_and_an_unknown_kind_is_not_lost(
         Finding("new", WARNING, "Odd. Add more."),
     ]
     unit, new = for_the_client(findings, "probe")
-    assert unit.startswith("Unit in doubt. St. Mary's is in cm. It spans 2 m. If the unit")
-    assert new.startswith("New. Odd. The figures may")
+    assert unit.startswith("Unit in doubt: St. Mary's is in cm. It spans 2 m. If the unit")
+    assert new.startswith("New: Odd. The figures may")
 
 
 def test_the_method_is_true_of_each_kind_of_map(short_rod, site):
