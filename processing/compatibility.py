@@ -75,11 +75,6 @@ FILL_COLOUR = _first(
     "QgsSymbolLayer.Property.FillColor", "QgsSymbolLayer.Property.PropertyFillColor"
 )
 ALONG_LINE = _first("Qgis.LabelPlacement.Line", "QgsPalLayerSettings.Placement.Line")
-LEVEL = _first("Qgis.LabelPlacement.Horizontal", "QgsPalLayerSettings.Placement.Horizontal")
-_POLYGON_PLACES = _first("Qgis.LabelPolygonPlacementFlag", "QgsLabeling.PolygonPlacementFlag")
-INSIDE_OR_BESIDE = (
-    _POLYGON_PLACES.AllowPlacementInsideOfPolygon | _POLYGON_PLACES.AllowPlacementOutsideOfPolygon
-)
 TAB_LAYOUT = _first(
     "Qgis.AttributeFormLayout.DragAndDrop", "QgsEditFormConfig.EditorLayout.TabLayout"
 )

@@ -121,7 +121,7 @@ MEANINGS = {
     ),
     "unfair sample": Meaning(
         "Uneven sampling",
-        "The totals and their intervals hold only if that ground is like the rest.",
+        "If that ground is unlike the rest, the totals are wrong by more than their intervals.",
         r"\. The totals and",
     ),
     "extrapolated": Meaning(

@@ -289,8 +289,9 @@ class _Printer:
         top = _BODY.bottom
         for table in tables:
             fitted, start = FittedTable(table, _BODY.width), 0
+            needed = fitted.height() if fitted.height() <= _BODY.height else _BODY.height / 3
             while start < len(table.rows):
-                if start or top + min(fitted.height(), _BODY.height) > _BODY.bottom:
+                if start or top + needed > _BODY.bottom:
                     page, top = self._new("Tables"), _BODY.top
                 stop = max(fitted.end_within(start, _BODY.bottom - top), start + 1)
                 top, start = fitted.draw(page, _BODY.below(top), start, stop) + 2 * _GAP, stop

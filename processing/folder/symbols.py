@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ...emi_plugin.data.points import Points
 from ...emi_plugin.mapping.products import DEPTH
 from ...emi_plugin.mapping.totals.excavation import ZONE
-from ..compatibility import ALONG_LINE, FILL_COLOUR, INSIDE_OR_BESIDE, LEVEL
+from ..compatibility import ALONG_LINE, FILL_COLOUR
 from ..writing.styles import Style, colours_of, label_settings, set_labels
 from .lettering import literal
 
@@ -170,8 +170,8 @@ def dress_zones(only: str, layer: Any) -> None:
 
     Several maps repeat the zones, so `only` those of that property are labelled, if it is given.
     """
-    dress_line(0.45, "255,255,255,170", layer)
-    look = {"outline_color": "#b2182b", "outline_width": "0.2"}
+    dress_line(0.5, "255,255,255,150", layer)
+    look = {"outline_color": "#b2182b", "outline_width": "0.28"}
     layer.renderer().symbol().appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
     # A bare number would be taken for a probe's value.
     title = """if(regexp_match("zone", '^[0-9]+$'), 'Zone ', '') || "zone\""""
@@ -181,8 +181,7 @@ def dress_zones(only: str, layer: Any) -> None:
     chainage = label_settings(metres, 5, is_expression=True, colour=_ZONE_INK)
     chainage.priority = 4
     for settings in (name, chainage):
-        settings.placement, settings.dist = LEVEL, 0.6
-        settings.setPolygonPlacementFlags(INSIDE_OR_BESIDE)
+        settings.centroidInside, settings.dist = True, 0.8
         settings.obstacleSettings().setIsObstacle(False)
     once = core.QgsExpression.createFieldEqualityExpression("property", only) if only else "TRUE"
     is_zone = f"\"level\" = '{ZONE}'"

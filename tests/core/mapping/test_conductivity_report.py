@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import emi_plugin as emi
 from emi_plugin.command import main
 from emi_plugin.data.points import Points
-from emi_plugin.report.conductivity_report import conductivity_pictures
+from emi_plugin.report.conductivity_report import conductivity_pictures, conductivity_sheet
 from emi_plugin.report.conductivity_sections import sections_of
 from emi_plugin.report.sounding import sounding_figure
 from emi_plugin.report.traces import longest_line, single_line
@@ -126,3 +126,14 @@ def test_emi_map_lays_an_ert_file_along_its_line(tmp_path):
 def test_emi_map_ignores_no_flag(given, said, tmp_path, capsys):
     assert main([*given.split(), "-o", str(tmp_path)]) == 1
     assert said in capsys.readouterr().err
+
+
+def test_known_ground_that_was_all_left_out_is_not_said_to_be_fitted(transect):
+    survey = transect.survey
+    wrong_unit = replace(transect.models, conductivity=1000 * transect.models.conductivity)
+    result = emi.map_conductivity(survey, profiles=wrong_unit.take(slice(3)), depths=[1])
+    sheet = conductivity_sheet(result)
+    assert "was left out" in sheet.remark and "known ground" not in sheet.method
+    assert any("Left out 3" in text and "Check" not in text for text in sheet.warnings)
+    fitted = conductivity_sheet(replace(result, _fitted_known_ground=True))
+    assert "was fitted too" in fitted.remark and "known ground" in fitted.method
