@@ -20,11 +20,17 @@ _STRIP = 400
 
 
 def require_file(layer: Raster) -> None:
-    if not layer.path or gdal.Open(layer.path) is None:
+    """One that can be placed on a map."""
+    if (dataset := gdal.Open(layer.path) if layer.path else None) is None:
         raise InputError(
             f"The backdrop '{layer.name}' is a web layer, or some other that is no raster file, so "
             "the folder cannot keep it. If its licence allows, save the site's part with QGIS's "
             "'Convert map to raster', and choose that file."
+        )
+    if dataset.GetGeoTransform(can_return_null=True) is None and not dataset.GetGCPCount():
+        raise InputError(
+            f"The backdrop '{layer.name}' does not say where it lies. Place it with QGIS's "
+            "Georeferencer, or leave it out."
         )
 
 
@@ -64,8 +70,8 @@ def backdrop_bytes(
         )
         if warped is None:
             raise InputError(
-                f"The backdrop '{layer.name}' cannot be placed on the map: "
-                f"{gdal.GetLastErrorMsg()} Georeference it, or leave it out."
+                f"The backdrop '{layer.name}' cannot be read or placed on the map. Check its file "
+                f"and its CRS, or leave it out. GDAL says: {gdal.GetLastErrorMsg()}"
             )
         strips.append(warped.ReadAsArray())
     bands = np.concatenate(strips, axis=1)

@@ -30,7 +30,7 @@ _AS_GIVEN = re.compile(
     r"(more_)?(probes|samples|cores|profiles|zones|keep_clear|profile_lines|sections)(_\d+)?"
 )
 # Of the map over a backdrop: its colours must still be told apart.
-_OVER_BACKDROP = 0.7
+_OVER_BACKDROP = 0.75
 
 
 class Project:

@@ -262,6 +262,8 @@ def show_only(layer: Any, field: str, value: str) -> None:
 def dress_backdrop(layer: Any) -> None:
     renderer = core.QgsMultiBandColorRenderer(layer.dataProvider(), 1, 2, 3)
     renderer.setAlphaBand(4)
+    # At full strength, a dark photograph would make one class look like the next.
+    renderer.setOpacity(0.6)
     layer.setRenderer(renderer)
     layer.resampleFilter().setZoomedInResampler(core.QgsBilinearRasterResampler())
     layer.resampleFilter().setZoomedOutResampler(core.QgsBilinearRasterResampler())

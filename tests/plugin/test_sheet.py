@@ -180,10 +180,13 @@ def test_a_backdrop_in_degrees_lands_in_its_place(tmp_path, kind):
     assert backdrop.backdrop_bytes(layer, far, "EPSG:32630", 40, lambda _: None) is None
 
 
-def test_a_web_layer_is_refused_before_the_work(run, probes, tmp_path):
+def test_a_web_layer_or_a_picture_without_a_place_is_refused_before_the_work(run, probes, tmp_path):
     tiles = core.QgsRasterLayer(
         f"type=xyz&url=file://{tmp_path}/{{z}}/{{x}}/{{y}}.png", "Tiles", "wms"
     )
     core.QgsProject.instance().addMapLayer(tiles)
     message = run.error("mapthickness", PROBES=probes, BACKDROP=tiles, FOLDER=tmp_path / "out")
     assert "'Tiles' is a web layer" in message and not run.said("Using")
+    gdal.GetDriverByName("GTiff").Create(str(scan := tmp_path / "scan.tif"), 5, 5)
+    message = run.error("mapthickness", PROBES=probes, BACKDROP=scan, FOLDER=tmp_path / "out")
+    assert "does not say where it lies" in message and not run.said("Using")
