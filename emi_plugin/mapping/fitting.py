@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Booleans, Integers
+from ..support.blocks import in_background
 from ..support.errors import InputError
 from ..support.findings import WARNING, Finding
 from ..support.log import counted, note
-from ..support.progress import Progress, stages, unwatched
+from ..support.progress import Progress, heartbeat, stages, unwatched
 from .audit import contradiction, crews, extrapolation, fairness, positions, spacing, ties
 from .audit import fit as audit
 from .audit.radar import radar_findings, unlike_the_probes
@@ -103,7 +104,7 @@ def fit_and_predict(
     radar: Radar | None = None,
 ) -> Mapped:
     """`auto` is the combined model, which alone uses all that the samples tell."""
-    stage = stages(progress, fit=2, validate=3, nodes=1, predict=4)
+    stage = stages(progress, fit=2, validate=3, nodes=1, predict=4, preference=0.1)
     site, noun = targets.site, samples.quantity.noun
     places = targets.at_samples.take(slice(len(samples)))
     if len(samples) > MOST_SAMPLES:
@@ -137,7 +138,8 @@ def fit_and_predict(
     )
     validation = validate(samples, trials, methods, splitters, method, stage["validate"])
 
-    surface: Surface = ModelSurface(model, targets.places, stage["nodes"])
+    modelled = ModelSurface(model, targets.places, stage["nodes"])
+    surface: Surface = modelled
     if method != "combined":
         everywhere = Soundings.at(targets.places, site.layout, scaling, samples.points)
         simple = SimpleFit.of(method, training.take(by_place(samples)), samples.quantity)
@@ -148,6 +150,7 @@ def fit_and_predict(
     error = targets.mean(prediction.error)
     beyond = extrapolation.extrapolated(targets, measured, picks)
     note(f"Used: {METHODS[method]}. The expected error is {samples.quantity.amount(error)}.")
+    preference = in_background(modelled.preference, heartbeat(stage["preference"]))
     findings = [
         *(positions.displaced(targets, samples) or contradiction.contradicted(model)),
         *(radar_findings(radar, scale, samples) if radar and scale else ()),
@@ -155,7 +158,7 @@ def fit_and_predict(
         *crews.differing_crews(model),
         *ties.ties(samples),
         *audit.suspects(samples, model),
-        *fairness.unfair_sample(targets, model, prediction.value),
+        *fairness.unfair_sample(targets, model, preference, prediction.value),
         *spacing.far_from_samples(site, measured, picks),
         *spacing.unchecked(site, samples, validation.folds[MATCHED]),
         *audit.few_samples(samples),

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import stats
 
 from ...data.names import words
-from ...data.probes.values import as_text
 from ...support.arrays import Booleans
 from ...support.findings import WARNING, Finding
 from ..inputs.samples import Samples
 from ..inputs.screening import about
+from ..inputs.visits import texts_of
 from ..model.posterior import Model
 
 _WHO = re.compile(r"crew|team|surveyor|operator|observer|recorder|lab(oratory)?|rod|batch")
@@ -22,12 +22,12 @@ _RISK, _FACTOR = 0.001, 1.3
 
 def crews(samples: Samples) -> Iterator[tuple[str, Booleans]]:
     """Each group, such as "'crew' is B", with its rows."""
-    for field, column in samples.points.fields.items():
+    for field in samples.points.fields:
         if any(map(_WHO.fullmatch, words(field))):
-            texts = np.array([as_text(value).strip() for value in column.tolist()])
+            texts = texts_of(samples.points, field)
             names, counts = np.unique(texts, return_counts=True)
             for name in names[(counts >= _FEWEST) & (len(texts) - counts >= _FEWEST)][:_MOST_CREWS]:
-                yield f"'{field}' is {name}", texts == name
+                yield f"'{field}' is {name or 'blank'}", texts == name
 
 
 def differing_crews(model: Model) -> list[Finding]:

@@ -5,63 +5,107 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from ...support.arrays import Booleans, Floats
-from ...support.findings import WARNING, Finding
+from ...support.findings import NOTE, WARNING, Finding
 from ..inputs.places import Places, Site
 from ..inputs.samples import Quantity
 from ..inputs.targets import Targets
 from ..model.gaps import Gaps
 from ..model.posterior import Model
+from ..model.preference import Preference
 from .spacing import marked
 
 KIND = "unfair sample"
-# Readings that explain this share of the variance stand for the ground between the samples.
-_STANDING_IN = 0.5
 # Ground is missed if random samples would so rarely leave as few there, at any one cut; and if it
 # lacks this share of them.
 _RISK, _LACKING = 2e-4, 0.15
-# The least excess of emptiness that matters. Chance gives about half of √(emptiness/samples), and
+# The least excess of emptiness that matters. Chance gives about 0.7·√(emptiness/samples), and
 # three times that is needed too.
-_LEAST_GAPS, _CHANCE_GAPS = 0.05, 1.5
+_LEAST_GAPS, _CHANCE_GAPS = 0.05, 2.1
 # A rim or a middle is not made up for by samples beside it if it is so many times emptier.
 _EMPTIER = 2.0
 # On a line, the two nearest samples are within 25° of one direction. Lines hold this share of the
 # samples, and leave a tenth of the map so many steps away; on a square grid that is 0.56.
 _ALIGNED, _ON_LINES, _BETWEEN_LINES = 0.9, 0.6, 0.75
+# The chance at which samples are no longer taken to be in line by luck.
+_LINED_UP = 1e-3
 # So many crossings of the site are a sample of it by themselves.
 _ENOUGH_LINES = 8
+# The chance from which the avoided end is named.
+_CLEAR = 0.9
+_WIDENED = "The totals' intervals allow for a level of its own there"
 _PROMISED = "If they were put where peat was expected, the volume is too high."
 _RIM = f"A basin is deepest there, by more or less than its rim suggests. {_PROMISED}"
 _MIDDLE = f"Peat mostly thins or ends there. {_PROMISED}"
 
 
-def unfair_sample(targets: Targets, model: Model, values: Floats) -> list[Finding]:
+def unfair_sample(
+    targets: Targets, model: Model, preference: Preference | None, values: Floats
+) -> list[Finding]:
     """The first cause that is found, from the most specific. `values` are the map's."""
-    site, places = targets.site, model.likelihood.places
-    if places.picked.any() or (site.layout.coils and model.signal >= _STANDING_IN):
+    if not (gaps := model.gaps):
         return []
-    quantity, gaps = model.likelihood.samples.quantity, Gaps(site, places.xy)
-    noun, (distance, cell) = quantity.noun, targets.cell_tree.query(places.xy, p=np.inf)
-    on_the_map = (distance <= targets.footprint.grid.cell_size / 2) & targets.shown[cell]
+    site, places = targets.site, model.likelihood.places
+    quantity, noun = model.likelihood.samples.quantity, model.likelihood.samples.quantity.noun
+    # Their cells stand for the samples, since no cell's middle is as near to an edge as they can be.
+    sampled = targets.places.take(targets.cell_tree.query(places.xy[places.on_the_map])[1])
+    preferred = _preferred(site, preference, quantity)
     found = (
         _on_lines(site, places.xy, noun)
-        or _rim_or_middle(site, places.take(on_the_map), gaps, noun)
-        or _covariate(site, places, noun)
+        or _rim_or_middle(site, sampled, gaps, noun)
+        or _covariate(site, sampled, noun)
         or _gaps(gaps, quantity)
+        or preferred
     )
     if not found:
-        return []
+        return _doubted(preference, quantity)
     cause, missed = found
+    if preferred and found is not preferred:
+        cause += _direction(preference, quantity)
     xy = site.sample.xy[missed]
     part = f"{missed.mean():.0%} of the map"
     if quantity.is_thickness:
         mapped = values[targets.cell_tree.query(site.sample.xy)[1]]
         part += f", with {mapped[missed].sum() / (mapped.sum() + 1e-12):.0%} of the mapped volume"
+    trust = "The totals and their intervals hold only if it is like the rest."
+    if preference and quantity.is_thickness:
+        trust = f"The map takes it to be like the rest. {_WIDENED}, but may still be too narrow."
     text = (
         f"The {noun}s are not a fair sample of the site. {cause} The ground that they miss is "
-        f"{part}. The totals and their intervals hold only if it is like the rest. Add {noun}s at "
-        "the marked places, or leave that ground out of the mask."
+        f"{part}. {trust} Add {noun}s at the marked places, or leave that ground out of the mask."
     )
     return [Finding(KIND, WARNING, text, marked(xy))]
+
+
+def _preferred(
+    site: Site, preference: Preference | None, quantity: Quantity
+) -> tuple[str, Booleans] | None:
+    if not preference or preference.belief < 1 / 2:
+        return None
+    chances = preference.avoided_cells.sum(axis=0)[KDTree(preference.xy).query(site.sample.xy)[1]]
+    cause = "They keep to part of it, and leave gaps where the values are most extreme."
+    return cause + _direction(preference, quantity), chances >= chances.max() / 2
+
+
+def _direction(preference: Preference | None, quantity: Quantity) -> str:
+    """A sentence on which ground is avoided, if that is clear."""
+    if not preference or 1 - _CLEAR < preference.high < _CLEAR:
+        return ""
+    high = preference.high > 1 / 2
+    values, ground, total = "values", "highest" if high else "lowest", "mean"
+    if quantity.is_thickness:
+        values, ground, total = "depths", "deepest" if high else "shallowest", "volume"
+    return (
+        f" The {values} {'rise' if high else 'fall'} towards the gaps, as if the {quantity.noun}s "
+        f"avoid the {ground} ground. If they do, the {total} is too {'low' if high else 'high'}."
+    )
+
+
+def _doubted(preference: Preference | None, quantity: Quantity) -> list[Finding]:
+    """Too little evidence for a warning, but enough that the intervals differ."""
+    if not preference or not quantity.is_thickness:
+        return []
+    text = f"The probes leave gaps where the ground may be deepest or shallowest. {_WIDENED}."
+    return [Finding(KIND, NOTE, text)]
 
 
 def _on_lines(site: Site, xy: Floats, noun: str) -> tuple[str, Booleans] | None:
@@ -73,10 +117,14 @@ def _on_lines(site: Site, xy: Floats, noun: str) -> tuple[str, Booleans] | None:
     one, other = ((xy[nearest] - xy[:, None]) / distance[..., None]).transpose(1, 0, 2)
     aligned = np.abs((one * other).sum(axis=1)) > _ALIGNED
     # A third of any three neighbours are in line by chance, at the most.
-    if aligned.mean() < _ON_LINES or stats.binom.sf(aligned.sum() - 1, len(xy), 1 / 3) > 0.01:
+    if aligned.mean() < _ON_LINES or stats.binom.sf(aligned.sum() - 1, len(xy), 1 / 3) > _LINED_UP:
         return None
     step = np.median(distance[aligned])
-    between = tree.query(site.sample.xy)[0] > _BETWEEN_LINES * step
+    away, beside = tree.query(site.sample.xy)
+    # What lies further along a line, as on a map of one track, is not between the lines.
+    offset, (east, north) = site.sample.xy - xy[beside], one[beside].T
+    across = np.abs(offset[:, 0] * north - offset[:, 1] * east)
+    between = np.where(aligned[beside], across, away) > _BETWEEN_LINES * step
     if between.mean() < 0.1 or aligned.sum() * step >= _ENOUGH_LINES * np.sqrt(site.area):
         return None
     cause = (

@@ -27,7 +27,7 @@ class Places:
     1 far from all lines, where the readings are just the site's mean. `line` numbers the radar's
     lines at its picks, and is 0 at other places. Where a whole mask is mapped, `basin` is the
     depth that its outline suggests, over the usual depth. `untied` marks readings whose level
-    nothing ties to that at the samples.
+    nothing ties to that at the samples, and `off_the_map` marks samples that no shown cell holds.
     """
 
     xy: Floats
@@ -37,6 +37,7 @@ class Places:
     line: Integers | None = None
     basin: Floats | None = None
     untied: Booleans | None = None
+    off_the_map: Booleans | None = None
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -47,7 +48,12 @@ class Places:
         line = None if self.line is None else self.line[rows]
         basin = None if self.basin is None else self.basin[rows]
         untied = None if self.untied is None else self.untied[rows]
-        return Places(xy, readings, unknown, covariates, line, basin, untied)
+        off_the_map = None if self.off_the_map is None else self.off_the_map[rows]
+        return Places(xy, readings, unknown, covariates, line, basin, untied, off_the_map)
+
+    @property
+    def on_the_map(self) -> Booleans:
+        return np.ones(len(self), dtype=bool) if self.off_the_map is None else ~self.off_the_map
 
     @property
     def lines(self) -> Integers:
@@ -81,11 +87,15 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """What a model may know of a site without its probes. `sample` stands for its `area` m²."""
+    """What a model may know of a site without its probes. `sample` stands for its `area` m².
+
+    With neither a survey nor a mask, its outline `follows_the_samples`.
+    """
 
     layout: Layout
     sample: Places
     area: float
+    follows_the_samples: bool = False
 
     @cached_property
     def extent(self) -> float:

@@ -110,8 +110,19 @@ def locate_targets(
         findings += said
     places = Places(xy, values, unknown, columns, basin=basin, untied=untied)
     sample = places.take(typical)
-    site = Site(layout, sample, float(shares.sum()) * grid.cell_size**2)
+    site = Site(layout, sample, float(shares.sum()) * grid.cell_size**2, not (surveyed or whole))
     wanted, probed = places.take(slice(len(cells) + len(points))), places.take(at_samples)
+    probed = replace(probed, off_the_map=~_held(grid, cells[shown], probed.xy))
     return Targets(
         footprint, cells, shares, shown, points, at_points, wanted, probed, site
     ), findings
+
+
+def _held(grid: Grid, cells: Integers, xy: Floats) -> Booleans:
+    """Whether each place is in one of these rising `cells`, or on its edge."""
+    steps = (xy - [grid.west, grid.north]) * [1, -1] / grid.cell_size
+    corners = 1e-6 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+    column, row = np.floor(steps[:, None] + corners).astype(int).T
+    numbers = row * grid.shape[1] + column
+    found = cells[np.searchsorted(cells, numbers).clip(max=len(cells) - 1)] == numbers
+    return np.asarray((found & (column >= 0) & (column < grid.shape[1])).any(axis=0))

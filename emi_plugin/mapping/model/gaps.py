@@ -43,6 +43,10 @@ class Gaps:
         """All but 0 amid an even grid of samples, and 1 far from them all."""
         return np.exp(-self._cover(self._tree.query(xy, _COVERING)[0]).sum(axis=1))
 
+    def unmeasured(self, xy: Floats) -> Floats:
+        """The share of a deviation that the nearest sample leaves, if its cover is a correlation."""
+        return np.sqrt(1 - (self._cover(self._tree.query(xy)[0]) / _COVER_HEIGHT) ** 2)
+
     @cached_property
     def by_chance(self) -> float:
         """The site's mean emptiness, if as many samples were put at random."""

@@ -15,6 +15,7 @@ from ..inputs.places import Places, Site
 from ..inputs.samples import Samples, by_place
 from .calibration import Calibration
 from .covariance import Basis, typical_places
+from .gaps import Gaps
 from .hyperparameters import Hyperparameters, Prior, Proposal
 from .likelihood import LEAST_SOUNDNESS, LEVEL, Likelihood, Sites, State, averaged
 from .obstructions import Obstructions, obstructions
@@ -36,6 +37,8 @@ _NEGLIGIBLE, _HELD = 1e-3, 1e-6
 _GUESS_POWER, _LEAST_SCATTER = 0.5, 0.01
 # The deviation of the logarithm of an untied pass's level.
 _UNTIED_GAIN = 0.1
+# Readings that explain this share of the variance stand for the ground between the samples.
+_STANDING_IN = 0.5
 
 
 class Mixture(NamedTuple):
@@ -143,6 +146,14 @@ class Model:
         left = np.cov(weights @ state.residual, aweights=counts, bias=True)
         explained = weights @ (state.explained * state.variance)
         return float(explained / (explained + left + 1e-12))
+
+    @cached_property
+    def gaps(self) -> Gaps | None:
+        """Between the samples; None where radar or good readings stand for the ground there."""
+        site, places = self.likelihood.basis.site, self.likelihood.places
+        if places.picked.any() or (site.layout.coils and self.signal >= _STANDING_IN):
+            return None
+        return Gaps(site, places.xy)
 
 
 def _implied(physical: PhysicalPredictor | None, transform: Transform, places: Places) -> Floats:

@@ -18,6 +18,7 @@ from ...support.progress import Progress, heartbeat
 from ..inputs.places import Places
 from .covariance import local
 from .posterior import Model
+from .preference import Preference
 from .simulation import Simulation, tile_whiteners, tiles_of
 from .surface import ENDS, SLICES, Forecast, Prediction, Tally
 
@@ -141,6 +142,9 @@ class ModelSurface:
     @cached_property
     def _simulation(self) -> Simulation:
         return Simulation(self._model)
+
+    def preference(self) -> Preference | None:
+        return self._simulation.preference if self._model.gaps else None
 
     def simulate(self, rows: Integers) -> Floats:
         return self._simulation(self._places.take(rows))

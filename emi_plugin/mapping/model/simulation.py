@@ -4,19 +4,21 @@ A draw is a field from the prior, plus the kriged difference between the samples
 field would have given there (Matheron's rule; Wilson et al. 2020, equation 13).
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
 from ...spatial.random_fields import DRAWS, Waves, normals, squares
 from ...spatial.tiles import Tile, blended_tiles
-from ...support.arrays import Floats, Integers, evenly_spread
+from ...support.arrays import Floats, Integers, evenly_chosen, evenly_spread
 from ...support.blocks import slices
 from ..inputs.places import Places
 from .covariance import along_lines, rate, sample_scatter
-from .gaps import Gaps
 from .likelihood import Likelihood, whiteners
 from .posterior import Mixture, Model
+from .preference import Preference, trial_cells
 
 # The samples of a tile; and with those around them.
 _CORE, _NEAR = 100, 260
@@ -27,6 +29,7 @@ _ROD_ERROR = 0.05
 # The waves resolve the diagonal over the first, at least, and reach to it times the second.
 _FINEST_WAVE, _LONGEST_WAVE = 50, 1.5
 _FIELD, _UNREAD, _WEIGHTS, _NOISE, _BETWEEN, _ROUGHNESS, _RADAR, _AVOIDED, _UNTIED = range(9)
+_PREFERRED = 9
 
 
 def tiles_of(model: Model, targets: Floats) -> list[Tile]:
@@ -86,8 +89,6 @@ class Simulation:
             root = np.linalg.cholesky(along_lines(places.take(picked)))
             running = root @ self._normals(squares(places.xy[picked], _SAME_PLACE, _RADAR))
             self._left[picked] -= self._sigma * np.sqrt(self._hyper.radar[:, 0]) * running
-        alone = not site.layout.coils and not picked.any()
-        self._gaps = Gaps(site, places.xy) if alone else None
 
     def _normals(self, keys: Integers) -> Floats:
         return normals(keys)[:, self._columns]
@@ -124,8 +125,8 @@ class Simulation:
             result[targets] += weights[:, None] * in_tile
         return result
 
-    def __call__(self, places: Places) -> Floats:
-        """(places, draws). A draw is the same map, whichever places are asked for."""
+    def _latent(self, places: Places) -> tuple[Floats, Floats]:
+        """(places, columns) of equation 8b: without its last term, and that term."""
         basis, hyper = self._model.likelihood.basis, self._hyper
         transform, unknown = basis.transform, places.unknown[:, None]
         offset = basis.offset(self._model.implied(places), self._model.mixture.hyper.power)
@@ -153,11 +154,33 @@ class Simulation:
         latent += np.sqrt(nugget - error) * self._normals(
             squares(places.xy, _SAME_PLACE, _ROUGHNESS)
         )
-        if self._gaps:
+        if self._model.gaps and not basis.site.layout.coils:
             shocks = self._sigma * self._normals(np.array([[0, _AVOIDED]]))[0]
-            latent = self._gaps.shared(places.xy, latent, shocks)
+            latent = self._model.gaps.shared(places.xy, latent, shocks)
         # Those errors are unbiased, so leaving them out must not move the mean.
-        latent += error / 2 * transform.bend(usual, hyper.power)
-        found = transform.back(latent, hyper.power).astype(np.float32).reshape(len(places), -1, 2)
+        return latent, error / 2 * transform.bend(usual, hyper.power)
+
+    @cached_property
+    def preference(self) -> Preference | None:
+        """None unless the samples may well have avoided the highest or the lowest ground."""
+        gaps, places = self._model.gaps, self._model.likelihood.places
+        if not gaps or not places.on_the_map.any() or not (cells := trial_cells(gaps)):
+            return None
+        rows = np.flatnonzero(places.on_the_map)
+        sampled = places.take(rows[evenly_chosen(len(rows), _NEAR)])
+        emptier = gaps.emptiness(cells.xy) / gaps.by_chance
+        at_cells, at_samples = (self._latent(some)[0] for some in (cells, sampled))
+        found = Preference(cells.xy, at_cells, at_samples, self._parts.repeat(2), emptier)
+        return found if found.belief else None
+
+    def __call__(self, places: Places) -> Floats:
+        """(places, draws). A draw is the same map, whichever places are asked for."""
+        (latent, bias), likelihood = self._latent(places), self._model.likelihood
+        # Peat that nobody probed may be absent or twice as deep. Other properties have no such scale.
+        if likelihood.samples.quantity.is_thickness and self._model.gaps and self.preference:
+            sizes = np.abs(self._normals(np.array([[0, _PREFERRED]]))[0])
+            latent = self.preference.widened(latent, self._model.gaps.unmeasured(places.xy), sizes)
+        found = likelihood.basis.transform.back(latent + bias, self._hyper.power)
+        found = found.astype(np.float32).reshape(len(places), -1, 2)
         starts = np.searchsorted(self._columns[::2], np.arange(0, DRAWS, 2))
         return np.add.reduceat(found * self._parts[:, None], starts, axis=1).reshape(-1, DRAWS)
