@@ -33,6 +33,7 @@ _ENOUGH_LINES = 8
 # The chance from which the avoided end is named.
 _CLEAR = 0.9
 _WIDENED = "The totals' intervals allow for a level of its own there"
+_FEW_LINES = "They lie on a few lines"
 _PROMISED = "If they were put where peat was expected, the volume is too high."
 _RIM = f"A basin is deepest there, by more or less than its rim suggests. {_PROMISED}"
 _MIDDLE = f"Peat mostly thins or ends there. {_PROMISED}"
@@ -46,7 +47,7 @@ def unfair_sample(
         return []
     site, places = targets.site, model.likelihood.places
     quantity, noun = model.likelihood.samples.quantity, model.likelihood.samples.quantity.noun
-    # Their cells stand for the samples, since no cell's middle is as near to an edge as they can be.
+    # Their cells stand for the samples, which can be nearer to an edge than any cell's middle.
     sampled = targets.places.take(targets.cell_tree.query(places.xy[places.on_the_map])[1])
     preferred = _preferred(site, preference, quantity)
     found = (
@@ -74,6 +75,13 @@ def unfair_sample(
         f"{part}. {trust} Add {noun}s at the marked places, or leave that ground out of the mask."
     )
     return [Finding(KIND, WARNING, text, marked(xy))]
+
+
+def without_needless(findings: list[Finding]) -> list[Finding]:
+    """A map that is itself one line has no ground between its samples' lines."""
+    if all(one.kind != "one line" for one in findings):
+        return findings
+    return [one for one in findings if one.kind != KIND or _FEW_LINES not in one.text]
 
 
 def _preferred(
@@ -128,7 +136,7 @@ def _on_lines(site: Site, xy: Floats, noun: str) -> tuple[str, Booleans] | None:
     if between.mean() < 0.1 or aligned.sum() * step >= _ENOUGH_LINES * np.sqrt(site.area):
         return None
     cause = (
-        "They lie on a few lines, and show only how the ground varies along those. If the lines "
+        f"{_FEW_LINES}, and show only how the ground varies along those. If the lines "
         f"follow ridges, hollows, drains or tracks, no {noun} can show what lies between them, and "
         "the stated error is too small."
     )
@@ -171,7 +179,7 @@ def _missed_top(cells: Floats, sampled: Floats) -> Booleans:
 
 
 def _gaps(gaps: Gaps, quantity: Quantity) -> tuple[str, Booleans] | None:
-    emptiness, luck = gaps.of_the_site, _CHANCE_GAPS * np.sqrt(gaps.by_chance / len(gaps.xy))
+    emptiness, luck = gaps.of_the_site, _CHANCE_GAPS * np.sqrt(gaps.by_chance / gaps.count)
     if emptiness.mean() - gaps.by_chance < max(_LEAST_GAPS, luck):
         return None
     cause = "They keep to part of it, and leave larger gaps than chance would."

@@ -1,7 +1,7 @@
 """Positions with all that can be known at them before any probe: readings and covariates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -70,7 +70,10 @@ class Places:
 
     def followed_by(self, other: "Places") -> "Places":
         names = ("xy", "readings", "unknown", "covariates", "lines")
-        return Places(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        joined = Places(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        if self.basin is None or other.basin is None:
+            return joined
+        return replace(joined, basin=np.concatenate([self.basin, other.basin]))
 
 
 class Layout(NamedTuple):

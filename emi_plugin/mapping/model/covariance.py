@@ -59,11 +59,10 @@ class Basis:
 
     def ridges(self, hyper: Hyperparameters, level: float) -> Floats:
         """(design, features): the prior standard deviation of each one's weight."""
-        repeats = np.ones(hyper.ridges.shape[1], dtype=int)
-        if channels := len(self.site.layout.coils):
-            repeats[0] = channels
-        ridges = np.insert(hyper.ridges.repeat(repeats, axis=1), 0, level, axis=1)
-        return np.c_[ridges, np.full((len(ridges), int(bool(self.picks_ridge))), self.picks_ridge)]
+        channels, ones = len(self.site.layout.coils), np.ones((len(hyper.ridges), 1))
+        readings, covariates = hyper.ridges[:, : bool(channels)], hyper.ridges[:, bool(channels) :]
+        picks = self.picks_ridge * ones[:, : bool(self.picks_ridge)]
+        return np.hstack([level * ones, readings.repeat(channels, axis=1), covariates, picks])
 
     def offset(self, implied: Floats, power: Floats) -> Floats:
         """(powers, places): the transformed physical predictor, about its usual value."""

@@ -23,14 +23,20 @@ _COVER_WIDTH, _COVER_HEIGHT, _COVERING = 0.6, 3.0, 24
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """Between the samples at `xy`."""
+    """Between the samples at `xy`, of which some may lie `outside` the site."""
 
     site: Site
     xy: Floats
+    outside: int = 0
+
+    @property
+    def count(self) -> int:
+        """The samples that the site has to itself, and so its spacing goes by."""
+        return max(len(self.xy) - self.outside, 1)
 
     @cached_property
     def _width(self) -> float:
-        return _COVER_WIDTH * float(np.sqrt(self.site.area / len(self.xy)))
+        return _COVER_WIDTH * float(np.sqrt(self.site.area / self.count))
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -44,7 +50,7 @@ class Gaps:
         return np.exp(-self._cover(self._tree.query(xy, _COVERING)[0]).sum(axis=1))
 
     def unmeasured(self, xy: Floats) -> Floats:
-        """The share of a deviation that the nearest sample leaves, if its cover is a correlation."""
+        """The share of a deviation that the nearest sample leaves; its cover is a correlation."""
         return np.sqrt(1 - (self._cover(self._tree.query(xy)[0]) / _COVER_HEIGHT) ** 2)
 
     @cached_property
@@ -55,7 +61,7 @@ class Gaps:
         # The cells are too few to sum a narrow cover, which is at most that on an endless plane.
         integral = np.euler_gamma + np.log(_COVER_HEIGHT) + exp1(_COVER_HEIGHT)
         most = 2 * np.pi * self._width**2 * integral / self.site.area
-        return float(np.mean((1 - np.minimum(covered.mean(axis=1), most)) ** len(self.xy)))
+        return float(np.mean((1 - np.minimum(covered.mean(axis=1), most)) ** self.count))
 
     @cached_property
     def of_the_site(self) -> Floats:
@@ -76,6 +82,10 @@ class Gaps:
         if not self.avoided:
             return latent
         share = self.avoided * self.emptiness(xy)[:, None]
-        centre = ((latent[:, ::2] + latent[:, 1::2]) / 2).repeat(2, axis=1)
-        variance = np.mean((latent - centre) ** 2, axis=1, keepdims=True) / np.mean(shocks**2)
-        return centre + np.sqrt(1 - share) * (latent - centre) + np.sqrt(share * variance) * shocks
+        departure = (latent[:, ::2] - latent[:, 1::2]) / 2
+        variance = np.mean(departure**2, axis=1, keepdims=True) / np.mean(shocks**2)
+        change = (np.sqrt(1 - share) - 1) * departure + np.sqrt(share * variance) * shocks[::2]
+        result = latent.copy()
+        result[:, ::2] += change
+        result[:, 1::2] -= change
+        return result

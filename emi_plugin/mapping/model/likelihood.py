@@ -147,7 +147,8 @@ class Likelihood:
         """`soundness` is the chance that each sample is no blunder."""
         transform, values, power = self.basis.transform, self.samples.values, hyper.power[:, None]
         latent, slopes = transform(values, power), transform.slope(values, power)
-        target = latent + sites.shift - self._offset(hyper, self.implied)
+        offset = hyper.slope[:, None] * self.basis.offset(self.implied, hyper.power)
+        target = latent + sites.shift - offset
         solved = self._solve(hyper, sites, target)
         sum_of_squares, freedom = self._sum_of_squares(solved, sites, latent)
         variance = sum_of_squares / freedom
@@ -158,21 +159,19 @@ class Likelihood:
         density = self._density_if_sound(gap, np.sqrt(variance_of_others * cavity), slopes)
         weights, factor = solved.weights, self._carrying_scale_error(solved.factor, variance)
         residual = target - weights @ self.features.T
-        explained = self._trend(hyper, weights).var(axis=1) / variance
-        # What an outline explains is not the readings' doing.
-        explained *= bool(self.basis.site.layout.coils)
+        explained = self._variance_of_the_trend(hyper, weights) / variance
         return State(
             evidence, variance, freedom, weights, factor, residual, gap, cavity, density, explained
         )
 
-    def _offset(self, hyper: Hyperparameters, implied: Floats) -> Floats:
-        """The first term of equation 2."""
-        return hyper.slope[:, None] * self.basis.offset(implied, hyper.power)
-
-    def _trend(self, hyper: Hyperparameters, weights: Floats) -> Floats:
-        """Its first two terms at the typical places, without the covariates."""
+    def _variance_of_the_trend(self, hyper: Hyperparameters, weights: Floats) -> Floats:
+        """Of the first two terms of equation 2 over the typical places, without the covariates."""
+        if not self.basis.site.layout.coils:
+            # What an outline explains is not the readings' doing.
+            return np.zeros(len(weights))
+        physical = self.basis.transform(self.basis.typical, hyper.power[:, None])
         readings = weights[:, : self._typical.shape[1]] @ self._typical.T
-        return self._offset(hyper, self.basis.typical) + readings
+        return (hyper.slope[:, None] * physical + readings).var(axis=1)
 
     def _sum_of_squares(
         self, solved: _Solution, sites: Sites, latent: Floats

@@ -153,7 +153,7 @@ class Model:
         site, places = self.likelihood.basis.site, self.likelihood.places
         if places.picked.any() or (site.layout.coils and self.signal >= _STANDING_IN):
             return None
-        return Gaps(site, places.xy)
+        return Gaps(site, places.xy, int(np.sum(~places.on_the_map)))
 
 
 def _implied(physical: PhysicalPredictor | None, transform: Transform, places: Places) -> Floats:

@@ -15,7 +15,7 @@ from ...support.arrays import Floats, in_proportion
 from ..inputs.places import Places
 from .gaps import Gaps
 
-# The equally likely shares of the map that may be avoided; and its samples' density over the rest's.
+# The equally likely shares of the map that may be avoided; and the samples' relative density there.
 _AVOIDED_SHARES, _STRAYS = (0.2, 0.3, 0.4, 0.5, 0.6), 0.1
 # Ground passes from wanted to avoided over this many of a draw's deviations.
 _PASSAGE = 0.2
@@ -47,9 +47,9 @@ def trial_cells(gaps: Gaps) -> Places | None:
 class Preference:
     """From (places, columns) of draws in opposite pairs, on the transformed scale.
 
-    They are at `cells` that lie at `xy` and stand for the map, and at the `samples` on it. Each column has its
-    prior weight in `parts`, and each cell is `emptier` than by chance by some factor. The *ends*
-    are the high ground, and then the low.
+    They are at `cells` that lie at `xy` and stand for the map, and at the `samples` on it. Each
+    column has its prior weight in `parts`, and each cell is `emptier` than by chance by some
+    factor. The *ends* are the high ground, and then the low.
     """
 
     xy: Floats
@@ -94,7 +94,7 @@ class Preference:
         return float(softmax(self._scores)[0].sum())
 
     def avoided(self, latent: Floats) -> Floats:
-        """(ends, places): given a preference, the chance that each is avoided ground of that end."""
+        """(ends, places): given a preference, the chance that each is avoided, at that end."""
         chances, weights = np.zeros((len(_ENDS), len(latent))), softmax(self._scores)
         for row, share in np.ndindex(weights.shape[:2]):
             beyond = self._beyond(latent, _ENDS[row], self._cuts[row, share])
@@ -121,6 +121,7 @@ class Preference:
         """
         means = (self.avoided_cells @ self.cells).reshape(len(_ENDS), -1, 2)
         ends = np.array(_ENDS)[:, None]
-        further = ends * (means - means[..., ::-1]).reshape(len(_ENDS), -1) > 0
+        ahead = ends * (means - means[..., ::-1]).reshape(len(_ENDS), -1)
+        further = (0.5 + ahead / (_PASSAGE * ahead.std(axis=1, keepdims=True) + 1e-12)).clip(0, 1)
         level = self.belief * _AVOIDED_LEVEL * ends * further * sizes
         return latent + (self.avoided(latent) * unmeasured).T @ level

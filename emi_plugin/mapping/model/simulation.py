@@ -91,7 +91,7 @@ class Simulation:
             self._left[picked] -= self._sigma * np.sqrt(self._hyper.radar[:, 0]) * running
 
     def _normals(self, keys: Integers) -> Floats:
-        return normals(keys)[:, self._columns]
+        return normals(keys).take(self._columns, axis=1)
 
     def _prior(self, places: Places) -> Floats:
         """(places, columns): both fields, over σ."""
@@ -129,7 +129,8 @@ class Simulation:
         """(places, columns) of equation 8b: without its last term, and that term."""
         basis, hyper = self._model.likelihood.basis, self._hyper
         transform, unknown = basis.transform, places.unknown[:, None]
-        offset = basis.offset(self._model.implied(places), self._model.mixture.hyper.power)
+        powers = self._model.mixture.hyper.power
+        offset = basis.offset(self._model.implied(places), powers)
         latent = basis.features(places) @ self._weights + hyper.slope * offset[self._points].T
         latent += self._kriged(places) + self._sigma * self._prior(places)
         if basis.site.layout.coils:
@@ -148,8 +149,8 @@ class Simulation:
         usual = transform.back(latent.mean(axis=1, keepdims=True), hyper.power.mean())
         nugget = most = hyper.nugget * self._sigma**2
         if self._model.likelihood.samples.quantity.is_thickness:
-            rod = _ROD_ERROR * (1 + usual) * transform.slope(usual, hyper.power)
-            most = np.minimum(nugget, rod**2)
+            rod = _ROD_ERROR * (1 + usual) * transform.slope(usual, powers)
+            most = np.minimum(nugget, (rod**2).take(self._points, axis=1))
         error = most * (1 - self._real)
         latent += np.sqrt(nugget - error) * self._normals(
             squares(places.xy, _SAME_PLACE, _ROUGHNESS)
@@ -158,7 +159,7 @@ class Simulation:
             shocks = self._sigma * self._normals(np.array([[0, _AVOIDED]]))[0]
             latent = self._model.gaps.shared(places.xy, latent, shocks)
         # Those errors are unbiased, so leaving them out must not move the mean.
-        return latent, error / 2 * transform.bend(usual, hyper.power)
+        return latent, error * (transform.bend(usual, powers) / 2).take(self._points, axis=1)
 
     @cached_property
     def preference(self) -> Preference | None:
@@ -169,14 +170,15 @@ class Simulation:
         rows = np.flatnonzero(places.on_the_map)
         sampled = places.take(rows[evenly_chosen(len(rows), _NEAR)])
         emptier = gaps.emptiness(cells.xy) / gaps.by_chance
-        at_cells, at_samples = (self._latent(some)[0] for some in (cells, sampled))
+        latent = self._latent(cells.followed_by(sampled))[0]
+        at_cells, at_samples = latent[: len(cells)], latent[len(cells) :]
         found = Preference(cells.xy, at_cells, at_samples, self._parts.repeat(2), emptier)
         return found if found.belief else None
 
     def __call__(self, places: Places) -> Floats:
         """(places, draws). A draw is the same map, whichever places are asked for."""
         (latent, bias), likelihood = self._latent(places), self._model.likelihood
-        # Peat that nobody probed may be absent or twice as deep. Other properties have no such scale.
+        # Unprobed peat may be absent or twice as deep. Other properties have no such scale.
         if likelihood.samples.quantity.is_thickness and self._model.gaps and self.preference:
             sizes = np.abs(self._normals(np.array([[0, _PREFERRED]]))[0])
             latent = self.preference.widened(latent, self._model.gaps.unmeasured(places.xy), sizes)
