@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emi_plugin import plan_probes
 from emi_plugin.data.polygon import Polygon
 from emi_plugin.synthetic.site import ORIGIN, SyntheticSite
 from support.awkward import Case, box
@@ -42,8 +43,47 @@ class Basin(SyntheticSite):
         )
 
 
+@dataclass(frozen=True)
+class CutOver(SyntheticSite):
+    """A raised bog, from which eight pits of 30 by 12 m were dug down to 0.3 m."""
+
+    def in_a_pit(self, xy):
+        middles = ORIGIN + np.random.default_rng([self.seed, 8]).uniform(0, 2 * CENTRE, (8, 2))
+        return (np.abs(xy[:, None] - middles) < (15, 6)).all(axis=2).any(axis=1)
+
+    def thickness(self, xy):
+        return np.where(self.in_a_pit(xy), 0.3, 2 * np.exp(0.2 * self._field(xy, 0, 25)))
+
+
+@dataclass(frozen=True)
+class Flushed(SyntheticSite):
+    """Rich groundwater seeps in from the east, where the peat conducts half as well again."""
+
+    def models(self, points):
+        models = super().models(points)
+        flush = ((points.x - ORIGIN[0] - 70) / 30).clip(0, 1)
+        return replace(
+            models, conductivity=models.conductivity * np.c_[1 + flush / 2, 1 + 0 * flush]
+        )
+
+
 def alone(site):
     return Case(site, [], site.probes())
+
+
+def surveyed(case):
+    return replace(case, surveys=[case.site.survey(name, 1.5) for name in ("HCP", "VCP")])
+
+
+def on_a_grid(case):
+    east, north = case.generator.uniform(0, 18, 2)
+    return case.probed_at(np.mgrid[east:120:18, north:80:18].reshape(2, -1).T)
+
+
+def as_planned(case):
+    survey = case.surveys[0] if case.surveys else None
+    plan = plan_probes(survey, 30, mask=case.options["mask"], crs=case.probes.crs)
+    return case.probed_at(plan.xy - ORIGIN)
 
 
 def only_where(case, allowed, count=30):
@@ -115,18 +155,56 @@ def one_field_locked(seed):
     return case.having(mask=fields)
 
 
-_PART = "keep to (part|the rim|the middle)"
+def only_in_the_channel(seed):
+    case = alone(SyntheticSite(seed))
+    return only_where(case, lambda offsets: case.site.thickness(ORIGIN + offsets) > 0.9)
+
+
+def chasing_the_deep(seed):
+    """After twelve random probes, each other goes some 8 m from one of the deepest three."""
+    site = SyntheticSite(seed)
+    case, generator = alone(site), np.random.default_rng([seed, 9])
+    offsets = generator.uniform(0, 2 * CENTRE, (12, 2))
+    for _ in range(18):
+        deep = offsets[np.argsort(site.thickness(ORIGIN + offsets))[-generator.integers(1, 4)]]
+        offsets = np.vstack([offsets, generator.normal(deep, 8).clip(0, 2 * CENTRE)])
+    return case.probed_at(offsets)
+
+
+def between_flooded_pits(seed):
+    case = alone(CutOver(seed))
+    return only_where(case, lambda offsets: ~case.site.in_a_pit(ORIGIN + offsets))
+
+
+def near_the_gate(seed):
+    """All was surveyed, but the probes keep within 80 m of a gate in the western fence."""
+    case = surveyed(alone(Flushed(seed)))
+    gate = 0, case.generator.uniform(0, 80)
+    return only_where(case, lambda offsets: np.hypot(*(offsets - gate).T) < 80)
+
+
+_PART, _UNLIKE = "keep to (part|the rim|the middle)", "unlike those at any probe"
 # By name: from a seed to a site of that kind; and words of the warning that names its cause.
 UNFAIR = {
     "probes alone": (lambda seed: alone(SyntheticSite(seed)), None),
+    "grid alone": (lambda seed: on_a_grid(alone(SyntheticSite(seed))), None),
+    "planned alone": (lambda seed: as_planned(alone(SyntheticSite(seed))), None),
     "with a survey": (Case.of, None),
-    "where promised": (where_promised, "where peat was expected"),
+    "grid with a survey": (lambda seed: on_a_grid(Case.of(seed)), None),
+    "planned with a survey": (lambda seed: as_planned(Case.of(seed)), None),
+    "where promised": (where_promised, "where peat was expected|avoid the shallowest"),
     "along ridges": (along_ridges, "on a few lines"),
     "round the rim": (round_the_rim, "keep to the rim"),
     "after rain": (after_rain, "no line in common"),
     "buried wood": (lambda seed: on_buried_wood(Case.of(seed)), "rods stop short"),
-    # These were invented after the design was fixed.
     "beside a track": (beside_a_track, _PART),
-    "too wet to walk": (too_wet_to_walk, _PART),
     "one field locked": (one_field_locked, _PART),
+    "too wet to walk": (too_wet_to_walk, _PART),
+    "only in the channel": (only_in_the_channel, _PART),
+    "too wet, with a survey": (lambda seed: surveyed(too_wet_to_walk(seed)), _UNLIKE),
+    "the channel, with a survey": (lambda seed: surveyed(only_in_the_channel(seed)), _UNLIKE),
+    # These were invented after the design was fixed.
+    "chasing the deep": (chasing_the_deep, _PART),
+    "flooded pits": (between_flooded_pits, _PART),
+    "near the gate": (near_the_gate, f"{_PART}|far from any probe"),
 }

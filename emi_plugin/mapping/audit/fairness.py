@@ -30,8 +30,8 @@ _ALIGNED, _ON_LINES, _BETWEEN_LINES = 0.9, 0.6, 0.75
 _LINED_UP = 1e-3
 # So many crossings of the site are a sample of it by themselves.
 _ENOUGH_LINES = 8
-# The chance from which the avoided end is named.
-_CLEAR = 0.9
+# The Bayes factor from which a preference is warned of; and the chance from which its end is named.
+_STRONG, _CLEAR = 10.0, 0.9
 _WIDENED = "The totals' intervals allow for a level of its own there"
 _FEW_LINES = "They lie on a few lines"
 _PROMISED = "If they were put where peat was expected, the volume is too high."
@@ -87,7 +87,7 @@ def without_needless(findings: list[Finding]) -> list[Finding]:
 def _preferred(
     site: Site, preference: Preference | None, quantity: Quantity
 ) -> tuple[str, Booleans] | None:
-    if not preference or preference.belief < 1 / 2:
+    if not preference or preference.belief < 1 / 2 or preference.evidence < np.log(_STRONG):
         return None
     chances = preference.avoided_cells.sum(axis=0)[KDTree(preference.xy).query(site.sample.xy)[1]]
     cause = "They keep to part of it, and leave gaps where the values are most extreme."

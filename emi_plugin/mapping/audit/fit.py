@@ -24,19 +24,21 @@ def suspects(samples: Samples, model: Model) -> list[Finding]:
 
 
 def _stopped_short(samples: Samples, model: Model) -> list[Finding]:
-    needed = _LIKELY if model.physical else _ALL_BUT_SURE
+    discounted = model.likelihood.stopping > 0
+    needed = _LIKELY if discounted else _ALL_BUT_SURE
     if model.obstructions.chance < needed or model.stopped.sum() < 2:
         return []
     chosen = samples.take(model.stopped)
     outcome = (
         "They have little weight in the map. If they are right, the volume is too high."
-        if model.physical
-        else "Without readings, that cannot be told from a rise in the base, so most still count. "
-        "If they did stop short, the volume is too low, and its interval does not allow for that."
+        if discounted
+        else "Without readings that follow the depth, that cannot be told from a rise in the base, "
+        "so most still count. If they did stop short, the volume is too low, and its interval does "
+        "not allow for that."
     )
     text = (
         f"{len(chosen):,} of the {len(samples):,} probes are much shallower than the "
-        f"{'readings and the ' * bool(model.physical)}others suggest, and few are as much deeper, "
+        f"{'readings and the ' * discounted}others suggest, and few are as much deeper, "
         f"as when rods stop short on buried wood or stones: {named(chosen)}. {outcome} Probe again "
         "a step from each, and keep the deeper value."
     )

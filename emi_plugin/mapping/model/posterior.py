@@ -182,11 +182,12 @@ def fit_model(
     places, samples = places.take(order), samples.take(order)
     fit = partial(_fit, site, places, samples, quick, proposals, scale_error)
     model = fit(np.ones(len(order)), None, stage["first"])
-    # Only readings can tell a rod that stopped short from a rise in the base.
     if model.physical:
+        # Only readings that follow the base can tell a rod that stopped short from a rise in it.
+        found = model.obstructions if model.signal >= _STANDING_IN else None
         # The likelihood shrugs off a blunder, but the physical predictor has to be told.
-        found = model.obstructions
-        weights = np.interp(model.soundness * (1 - found.stopped), (_SUSPECT, _TRUSTED), (0, 1))
+        sound = model.soundness * (1 - found.stopped if found else 1)
+        weights = np.interp(sound, (_SUSPECT, _TRUSTED), (0, 1))
         if weights.min() < 1:
             model = fit(weights, found, stage["second"])
     return replace(model, order=order)

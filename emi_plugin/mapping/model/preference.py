@@ -19,9 +19,9 @@ from .gaps import Gaps
 _AVOIDED_SHARES, _STRAYS = (0.2, 0.3, 0.4, 0.5, 0.6), 0.1
 # Ground passes from wanted to avoided over this many of a draw's deviations.
 _PASSAGE = 0.2
-# A preference goes from ignored to believed between these Bayes factors, and as the avoided ground
-# goes between these multiples of the emptiness that chance leaves.
-_BAYES_FACTORS, _TIMES_EMPTIER = (4.0, 10.0), (1.5, 2.5)
+# A preference goes from ignored to fully allowed for between these Bayes factors, and as the
+# avoided ground goes between these multiples of the emptiness that chance leaves.
+_BAYES_FACTORS, _TIMES_EMPTIER = (2.0, 5.0), (1.5, 2.5)
 # The deviation of the level of avoided ground, in typical values.
 _AVOIDED_LEVEL = 1.0
 # The cells that are drawn; and the share of their emptiness that must be more than chance's.

@@ -25,8 +25,10 @@ UNLISTED = {
     "conductivity": "_END _WORSE",
     "likelihood": "_PEAK",
     "prediction": "_MOST_NUMBERS _STANDARD",
+    "preference": "_ENDS",
     "random_fields": "_NORMALS",
-    "simulation": "_FIELD _UNREAD _WEIGHTS _NOISE _BETWEEN _ROUGHNESS _RADAR _AVOIDED _UNTIED",
+    "simulation": "_FIELD _UNREAD _WEIGHTS _NOISE _BETWEEN _ROUGHNESS _RADAR _AVOIDED _UNTIED "
+    "_PREFERRED",
     "tiles": "_TRIALS",
 }
 
@@ -49,12 +51,12 @@ def test_the_page_lists_every_constant_once_with_its_value():
 
 
 def test_the_equations_are_in_order_and_the_code_names_no_other():
-    labels = re.findall(r"^    \((\d+)([a-d]?)\)  ", PAGE, re.MULTILINE)
+    labels = re.findall(r"^    \((\d+)([a-e]?)\)  ", PAGE, re.MULTILINE)
     assert labels == sorted(set(labels), key=lambda label: (int(label[0]), label[1]))
     numbers = {int(number) for number, _ in labels}
     assert numbers == set(range(1, len(numbers) + 1))
     files = [*(Path(emi_plugin.__file__).parent / "mapping").rglob("*.py"), Path(kriging.__file__)]
     # Those of a book have a point in their number, or follow its year.
-    pattern = r"(?<!\d, )[Ee]quations? (\d+[a-d]?)\b(?!\.\d)"
+    pattern = r"(?<!\d, )[Ee]quations? (\d+[a-e]?)\b(?!\.\d)"
     named = {label for file in files for label in re.findall(pattern, file.read_text("utf-8"))}
     assert {"4a", "17"} <= named <= {*map("".join, labels), *map(str, numbers)}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import geopandas
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emi_plugin as emi
+from emi_plugin.mapping.audit.crews import crews
 from emi_plugin.mapping.inputs.covariates import basin_shape
 from emi_plugin.mapping.model.gaps import Gaps
 from emi_plugin.synthetic.site import ORIGIN, SyntheticSite
@@ -53,6 +55,35 @@ def test_probes_that_miss_one_end_of_a_covariate():
 def test_a_grid_that_reaches_the_edges_is_fair():
     grid = np.mgrid[0:120:6j, 0:80:5j].reshape(2, -1).T
     assert not warnings(mapped(alone(SyntheticSite(1)).probed_at(grid)))
+
+
+def test_many_random_probes_on_coarse_cells_do_not_seem_to_avoid_the_rim():
+    site = SyntheticSite(2)
+    assert not warnings(mapped(Case(site, [], site.probes(100)), cell_size=8))
+
+
+def test_probes_in_other_mires_do_not_make_those_of_one_look_sparse():
+    grid = np.mgrid[5:30:10, 5:80:10].reshape(2, -1).T
+    beyond = np.random.default_rng(0).uniform((60, 0), (120, 80), (90, 2))
+    case = alone(SyntheticSite(1)).probed_at(np.vstack([grid, beyond]))
+    assert "unfair sample" not in warnings(mapped(case, mask=[box("mire", 0, 30)]))
+
+
+def test_real_shallows_are_not_discounted_where_the_readings_hardly_follow_the_depth():
+    """Two of these twelve probes lie on a bar in the river, and pass for rods that stopped."""
+    survey = emi.read_survey(real("leith/leith_emi.csv"), height=0.2, source_crs="EPSG:27700")
+    probes = survey.points.take(np.random.default_rng(7).permutation(len(survey)) < 12)
+    result = emi.map_thickness(survey, probes, probe_field="depth", correct=False)
+    depth, fields = survey.points.fields["depth"], result.points.fields
+    assert np.mean((fields["thickness_lo"] <= depth) & (depth <= fields["thickness_hi"])) > 0.85
+    assert "rods stopped short" not in warnings(result)
+
+
+def test_a_crew_that_one_layer_does_not_name_is_called_blank():
+    who = np.array(["Ann"] * 6 + [None] * 3 + [np.nan] * 3, dtype=object)
+    points = emi.Points(np.arange(12.0), np.zeros(12), {"surveyor": who})
+    found = {label: rows.sum() for label, rows in crews(SimpleNamespace(points=points))}
+    assert found == {"'surveyor' is Ann": 6, "'surveyor' is blank": 6}
 
 
 def test_an_untied_pass_widens_its_own_ground():
