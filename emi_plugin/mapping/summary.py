@@ -15,6 +15,7 @@ from ..support.arrays import Column
 from ..support.blocks import in_background
 from ..support.log import counted, warn
 from ..support.progress import Progress, heartbeat
+from .audit.fairness import without_needless
 from .audit.outlines import outline_findings
 from .fitting import Mapped, error_without_readings
 from .inputs.targets import Targets
@@ -47,7 +48,8 @@ def summarise(
         quantity=mapped.quantity,
         points=(survey.to_points() if survey else targets.points).adding(fields),
         rasters=into_rasters(request.kind, targets.raster(_bands(mapped, name, request.classes))),
-        findings=mapped.findings + outline_findings(targets, region, zones) + missed,
+        findings=without_needless(mapped.findings + outline_findings(targets, region, zones))
+        + missed,
         survey=survey,
         classes=class_table(sums, request.classes, mapped.quantity),
         means=mean_table(sums, mapped.quantity),
