@@ -58,6 +58,12 @@ def headlines(result: PropertyMap, layer: str = "") -> list[tuple[str, str, str]
     for table, name, title, unit in amounts(result, layer):
         finest = _CENTIMETRE if name == "mean" and quantity.is_thickness else None
         value, interval = estimate(table, name, 0, finest)
+        if (
+            name == "carbon_t"
+            and isinstance(result, ThicknessMap)
+            and not result.carbon_is_uncertain
+        ):
+            interval += ", if the density and the carbon fraction are exact"
         entries.append((title, f"{value} {unit}", f"{where}; 90% interval {interval}"))
     if result.validation is None or any(one.kind == "unchecked" for one in result.findings):
         remark = f"a guess that no {quantity.noun}s could check"

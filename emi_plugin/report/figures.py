@@ -2,11 +2,13 @@
 
 import io
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ..formats.tables.times import DAY
@@ -15,6 +17,7 @@ from ..support.arrays import Floats
 MAIN, SECOND, MUTED = "#1f5f8b", "#d1622b", "#a9a9a9"
 # More points than this only make the file large.
 MOST_POINTS = 6000
+_HALO, _THIN_HALO = ([withStroke(linewidth=width, foreground="white")] for width in (2, 1.1))
 
 
 class Picture(NamedTuple):
@@ -91,6 +94,17 @@ def as_map(axes: Any) -> None:
     axes.locator_params(nbins=4)
     axes.tick_params(labelsize=8)
     axes.set(xlabel="Easting (m)", ylabel="Northing (m)")
+
+
+def draw_traces(axes: Any, traces: Iterable[tuple[str, str, Floats]]) -> None:
+    """The lines of sections on a map. Each is its letter, its name and its (corners, 2)."""
+    for letter, _, line in traces:
+        axes.plot(*line.T, color="black", linewidth=0.6, path_effects=_THIN_HALO)
+        ends = zip((letter, f"{letter}′"), line[[0, -1]], line[[-1, 0]], strict=True)
+        for text, end, other in ends:
+            away = 6 * (end - other) / max(np.hypot(*(end - other)), 1e-9)
+            look = {"ha": "center", "va": "center", "size": 8, "path_effects": _HALO}
+            axes.annotate(text, end, away, textcoords="offset points", **look)
 
 
 def against_measured(axes: Any, measured: Floats, predicted: Floats, what: str) -> None:

@@ -11,7 +11,18 @@ from matplotlib.figure import Figure
 from ..data.grid import Grid
 from ..mapping.products import DEPTH, rasters_of
 from ..mapping.results import PropertyMap
-from .figures import MAIN, SECOND, as_map, colour_bar, panels, plain, usual_range, with_unit
+from .figures import (
+    MAIN,
+    SECOND,
+    as_map,
+    colour_bar,
+    draw_traces,
+    panels,
+    plain,
+    usual_range,
+    with_unit,
+)
+from .map_sections import section_traces
 
 # The width of a letter of a label, in inches.
 _LETTER = 0.08
@@ -60,6 +71,7 @@ def main_figure(result: PropertyMap) -> Figure:
         if places:
             large = 1.8 * size if marker in "Xv" else 4
             axes.plot(*np.vstack(places).T, marker, color=colour, ms=large, label=label)
+    draw_traces(axes, section_traces(result))
     # Marks can lie beyond the raster, whose edges would otherwise hold the view.
     axes.autoscale()
     if axes.get_legend_handles_labels()[1]:

@@ -1,6 +1,7 @@
 """A self-contained HTML page. Everything that goes in is escaped."""
 
 import base64
+import re
 import zlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
@@ -15,6 +16,8 @@ from ..support.log import Message
 from .figures import render
 from .tables import Table
 
+# A table of more columns has smaller type, and its lines break before an interval, not within it.
+_MOST_AT_EASE, _BRACKET = 4, re.compile(r"\([\w ,.-]{1,30}\)(?=</td>)")
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60em;
        margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
@@ -26,6 +29,9 @@ td { font-variant-numeric: tabular-nums }
 tr.chosen { font-weight: 600; background: #eaf3f9 }
 .byline { color: #555; margin-top: -.6em }
 .wide { overflow-x: auto }
+.dense { font-size: .8em }
+.dense th, .dense td { padding: .25em .5em }
+.dense span { white-space: nowrap }
 tr.total { font-weight: 600 }
 .warning { background: #fdf1e3; border-left: 4px solid #d1622b; padding: .4em .8em }
 .headlines { display: flex; flex-wrap: wrap; gap: 1em; margin: 1em 0 }
@@ -87,11 +93,14 @@ class Page:
         strong: Collection[int] = (),
     ) -> None:
         lines = ["<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>"]
+        is_dense = len(header) > _MOST_AT_EASE
         for index, row in enumerate(rows):
             cells = "".join(f"<td>{escape(str(cell))}</td>" for cell in row)
+            cells = _BRACKET.sub(r"<span>\g<0></span>", cells) if is_dense else cells
             look = ' class="chosen"' if index == chosen else ' class="total"' * (index in strong)
             lines.append(f"<tr{look}>{cells}</tr>")
-        self._parts.append('<div class="wide"><table>' + "\n".join(lines) + "</table></div>")
+        start = '<table class="dense">' if is_dense else "<table>"
+        self._parts.append(f'<div class="wide">{start}' + "\n".join(lines) + "</table></div>")
 
     def titled_table(self, table: Table) -> None:
         self.heading(table.title)

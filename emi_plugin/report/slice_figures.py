@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..data.points import lie_along_x
@@ -17,13 +16,12 @@ from ..mapping.products import DEPTH, DOUBT
 from ..spatial.gridding import slice_name
 from ..spatial.lines import project_onto
 from ..support.arrays import Floats, evenly_chosen
-from .figures import MAIN, MOST_POINTS, SECOND, usual_range
+from .figures import MAIN, MOST_POINTS, SECOND, draw_traces, usual_range
 from .section_panel import Scale
 from .sheet import mapped_box
 from .traces import Trace, single_line
 
 _UNSEEN = ListedColormap(["#d9d9d9"])
-_HALO, _THIN_HALO = ([withStroke(linewidth=width, foreground="white")] for width in (2, 1.1))
 # In inches: what the colour bar takes of the width, and a title of a panel's height.
 _BAR, _TITLE = 0.9, 0.3
 # More cells along a side than a printed panel has dots would only take time.
@@ -140,13 +138,7 @@ def _scale_bar(axes: Any) -> None:
 
 
 def _draw_traces(axes: Any, result: ConductivityMap, traces: Sequence[Trace]) -> None:
-    for letter, _, line in traces:
-        axes.plot(*line.T, color="black", linewidth=0.6, path_effects=_THIN_HALO)
-        ends = zip((letter, f"{letter}′"), line[[0, -1]], line[[-1, 0]], strict=True)
-        for text, end, other in ends:
-            away = 6 * (end - other) / max(np.hypot(*(end - other)), 1e-9)
-            look = {"ha": "center", "va": "center", "size": 8, "path_effects": _HALO}
-            axes.annotate(text, end, away, textcoords="offset points", **look)
+    draw_traces(axes, traces)
     for ert in result.profiles:
         axes.plot(*ert.points.xy.T, ".", color=SECOND, markersize=2.5)
 

@@ -31,6 +31,8 @@ _AS_GIVEN = re.compile(
 )
 # Of the map over a backdrop: its colours must still be told apart.
 _OVER_BACKDROP = 0.75
+# Within their group, or the rasters would cover them.
+_UPPERMOST = {"contours": 0, "classes": 1}
 
 
 class Project:
@@ -58,7 +60,7 @@ class Project:
         self._opacity = _OVER_BACKDROP if has_backdrop else 1.0
         # By name, a layer for each map; or for each band, on a shared scale.
         self._made: dict[str, list[Any]] = {}
-        self._has_raster = False
+        self._is_covered = False
         self._add_products(ABOVE)
         self._add_lines()
         self._add_products(MAP)
@@ -119,7 +121,8 @@ class Project:
 
     def _add_products(self, group: str) -> None:
         maps = self._bundle.maps
-        for product in (one for one in self._bundle.contents if one.group == group):
+        chosen = (one for one in self._bundle.contents if one.group == group)
+        for product in sorted(chosen, key=lambda one: _UPPERMOST.get(one.name, len(_UPPERMOST))):
             if product.form == products.JSON or product.name == ZONE_OUTLINES:
                 continue
             if product.shared_scale:
@@ -141,7 +144,12 @@ class Project:
             look = partial(
                 symbols.dress_class_polygons, result._class_names, products.DEPTH, self._opacity
             )
-            self._of_one_map(product.name, result, self._in_words(result), look, product.group)
+            # The project opens as it prints, so that the samples' colours are the map's.
+            shown = sheet.raster == "class" and result is self._bundle.maps[0]
+            self._of_one_map(
+                product.name, result, self._in_words(result), look, product.group, shown
+            )
+            self._is_covered |= shown
             return
         if sheet.raster == "class":
             colour = symbols.colour_of_class(result._thresholds, result._class_names)
@@ -179,17 +187,17 @@ class Project:
         return self._style(product, result)
 
     def _add_raster(self, product: Product, result: Any) -> None:
-        """Only the first is shown."""
+        """It is shown only if no other map is."""
         path, title = self._folder / product.file_name, product.title_of(result)
         layer, look = unstyled_layer(str(path), literal(title)), self._look(product, result)
-        self._add(product.name, layer, look, product.group, not self._has_raster)
+        self._add(product.name, layer, look, product.group, not self._is_covered)
         layer.renderer().setOpacity(self._opacity if product.group == MAP else 1)
-        self._has_raster = True
+        self._is_covered = True
 
     def _add_bands(self, product: Product, low: float, high: float) -> None:
         """Ticking one unticks the others, so that they can be leafed through."""
         unit, path = product.unit_of(self._bundle.maps[0]), str(self._folder / product.file_name)
-        group, is_main = f"{product.output_label} ({unit})", not self._has_raster
+        group, is_main = f"{product.output_label} ({unit})", not self._is_covered
         for number, band in enumerate(self._bundle.contents[product].bands, 1):
             layer = unstyled_layer(path, products.slice_title(band))
             look = Style(band, low, high, number, unit, product.look, logarithmic=True)
@@ -199,7 +207,7 @@ class Project:
         node.setIsMutuallyExclusive(True, 0)
         node.setItemVisibilityChecked(is_main)
         node.setExpanded(is_main)
-        self._has_raster = True
+        self._is_covered = True
 
     def _add_inputs(self, surveys: Sequence[str]) -> None:
         for number, title in enumerate(surveys, 1):

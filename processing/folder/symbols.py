@@ -170,7 +170,7 @@ def dress_zones(only: str, layer: Any) -> None:
 
     Several maps repeat the zones, so `only` those of that property are labelled, if it is given.
     """
-    dress_line(0.5, "255,255,255,150", layer)
+    dress_line(0.55, "255,255,255,220", layer)
     look = {"outline_color": "#b2182b", "outline_width": "0.28"}
     layer.renderer().symbol().appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
     # A bare number would be taken for a probe's value.
