@@ -150,7 +150,9 @@ def _areas(
             area, low, high = (
                 to_place(columns[column + end][row] / 10**power, place) for end in _ENDS
             )
-            interval = f"under {to_place(10**place, place)}" if high == "0" else f"{low} to {high}"
+            # Ends that round to one figure would claim that the area is exact.
+            narrow = f"{'under' if high == '0' else 'within'} {to_place(10**place, place)}"
+            interval = narrow if low == high else f"{low} to {high}"
             rows += [(name, area, interval)] if name else []
         return rows
 

@@ -122,7 +122,7 @@ def _sized(look: dict[str, str], metres: float, least: float, most: float) -> An
 
 def dress_places(samples: Points, layer: Any) -> None:
     look = {"name": "circle", "color": "#222222", "outline_style": "no"}
-    _single(layer, _stacked([_sized(look, usual_gap(samples) / 5, 0.15, 0.8)]))
+    _single(layer, _stacked([_sized(look, usual_gap(samples) / 5, 0.3, 0.8)]))
 
 
 def dress_outline(layer: Any) -> None:
