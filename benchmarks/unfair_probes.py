@@ -86,8 +86,10 @@ def main():
     parser.add_argument("--first", type=int, default=300_000)
     options = parser.parse_args()
     row("Kind", *COLUMNS.values(), "Warnings")
+    nothing = MagicMock()
+    nothing.held_out[None][None].value = np.nan
     with (
-        patch.object(fitting, "validate", MagicMock()),
+        patch.object(fitting, "validate", lambda *_: nothing),
         patch.object(fitting.audit, "narrow_intervals", lambda *_: []),
         patch.object(fitting.spacing, "unchecked", lambda *_: []),
     ):

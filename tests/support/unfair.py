@@ -6,6 +6,7 @@ import numpy as np
 
 from emi_plugin import plan_probes
 from emi_plugin.data.polygon import Polygon
+from emi_plugin.spatial.lines import vertex_distances
 from emi_plugin.synthetic.site import ORIGIN, SyntheticSite
 from support.awkward import Case, box
 
@@ -84,6 +85,27 @@ def as_planned(case):
     survey = case.surveys[0] if case.surveys else None
     plan = plan_probes(survey, 30, mask=case.options["mask"], crs=case.probes.crs)
     return case.probed_at(plan.xy - ORIGIN)
+
+
+def with_structures(case, spacing=12):
+    """A whole grid; and, as for a wind farm, nine probes at each of five bases, and threes along
+    the track that joins them.
+    """
+    generator = case.generator
+    east, north = generator.uniform(0.2, 0.8, 2) * spacing
+    bases = generator.uniform(10, 2 * CENTRE - 10, (5, 2))
+    bases = bases[np.argsort(bases[:, 0])]
+    along = vertex_distances(bases)
+    track = np.c_[tuple(np.interp(np.arange(3, along[-1], 6), along, axis) for axis in bases.T)]
+    square = 1.2 * np.mgrid[-1:2, -1:2].reshape(2, -1).T
+    parts = np.mgrid[east:120:spacing, north:80:spacing].T, bases[:, None] + square
+    parts += (track[:, None] + square[3:6],)
+    return case.probed_at(np.vstack([part.reshape(-1, 2) for part in parts]))
+
+
+def with_a_second_visit(case):
+    plan = plan_probes(None, 10, existing=case.probes, mask=case.options["mask"])
+    return case.probed_at(np.vstack([case.probes.xy, plan.xy]) - ORIGIN)
 
 
 def only_where(case, allowed, count=30):
@@ -203,8 +225,11 @@ UNFAIR = {
     "only in the channel": (only_in_the_channel, _PART),
     "too wet, with a survey": (lambda seed: surveyed(too_wet_to_walk(seed)), _UNLIKE),
     "the channel, with a survey": (lambda seed: surveyed(only_in_the_channel(seed)), _UNLIKE),
-    # These were invented after the design was fixed.
+    # These three had no part in the design.
     "chasing the deep": (chasing_the_deep, _PART),
     "flooded pits": (between_flooded_pits, _PART),
     "near the gate": (near_the_gate, f"{_PART}|far from any probe"),
+    # These are as fair as the first six.
+    "grid and structures": (lambda seed: with_structures(alone(SyntheticSite(seed))), None),
+    "second visit": (lambda seed: with_a_second_visit(on_a_grid(alone(SyntheticSite(seed)))), None),
 }

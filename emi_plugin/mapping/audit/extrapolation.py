@@ -46,11 +46,15 @@ def minimums(targets: Targets, samples: Samples, values: Floats) -> list[Finding
     count = f"{samples.minimum.sum():,} of the {len(samples):,} {quantity.noun}s"
     text = f"{count} are only minimums. Values above {quantity.amount(rod)} are less sure."
     if quantity.is_thickness:
-        below = targets.mean((values - rod).clip(min=0)) / (targets.mean(values) + 1e-12)
+        # Another visit may have had a longer rod.
+        checked = float(samples.values[~samples.minimum].max(initial=rod))
+        whose = "the rod's" if checked == rod else "the deepest probe's"
+        below = targets.mean((values - checked).clip(min=0)) / (targets.mean(values) + 1e-12)
         text = (
             f"The rod did not reach the base at {count}, which count as minimums. {below:.0%} of "
-            f"the volume lies below the rod's {rod:.3g} m, where no probe has checked it, and the "
-            "intervals are wider there. Probe a few of the marked places with a longer rod."
+            f"the volume lies below {whose} {checked:.3g} m, where no probe has checked it. The "
+            "intervals are wider at the minimums. Probe a few of the marked places with a longer "
+            "rod."
         )
     severity = WARNING if samples.minimum.mean() >= 0.1 else NOTE
     return [about("minimums", severity, text, samples.take(samples.minimum))]
@@ -71,6 +75,6 @@ def extrapolation(
     what = "volume" if quantity.is_thickness else "map"
     text = f"{share:.0%} of the {what} is extrapolated: it lies where {where}."
     if share <= _EXTRAPOLATED:
-        return [Finding("extrapolated", NOTE, text)]
+        return [Finding("extrapolated", NOTE, text)] if round(share, 2) else []
     marks = marked(targets.places.xy[targets.at_cells][beyond[targets.at_cells]])
     return [Finding("extrapolated", WARNING, f"{text} Measure there next.", marks)]

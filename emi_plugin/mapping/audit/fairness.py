@@ -45,14 +45,15 @@ def unfair_sample(
     """The first cause that is found, from the most specific. `values` are the map's."""
     if not (gaps := model.gaps):
         return []
-    site, places = targets.site, model.likelihood.places
-    quantity, noun = model.likelihood.samples.quantity, model.likelihood.samples.quantity.noun
+    site, quantity = targets.site, model.likelihood.samples.quantity
+    noun = quantity.noun
     # Their cells stand for the samples, which can be nearer to an edge than any cell's middle.
-    sampled = targets.places.take(targets.cell_tree.query(places.xy[places.on_the_map])[1])
+    sampled = targets.places.take(targets.cell_tree.query(gaps.xy[gaps.on_the_map])[1])
     preferred = _preferred(site, preference, quantity)
+    evenly_covered = len(gaps.xy) < len(model.order)
     found = (
-        _on_lines(site, places.xy, noun)
-        or _rim_or_middle(site, sampled, gaps, noun)
+        _on_lines(site, gaps.xy, noun)
+        or (not evenly_covered and _rim_or_middle(site, sampled, gaps, noun))
         or _covariate(site, sampled, noun)
         or _gaps(gaps, quantity)
         or preferred

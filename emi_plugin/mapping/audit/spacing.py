@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from ...spatial.neighbours import spread_out
 from ...support.arrays import Floats, Integers
 from ...support.findings import WARNING, Finding
-from ..inputs.extent import far_limit
+from ..inputs.extent import declustered, far_limit
 from ..inputs.picks import Picks
 from ..inputs.places import Site
 from ..inputs.samples import Samples
@@ -24,7 +24,8 @@ def marked(xy: Floats) -> Floats:
 
 def far_distance(site: Site, samples: Samples, picks: Picks | None = None) -> float:
     """In m: ground that is farther than this from all samples is far."""
-    return far_limit(site.area, len(samples), picks)
+    counted = samples if picks else declustered(samples.points.xy, site.sample.xy, site.area)
+    return far_limit(site.area, len(counted), picks)
 
 
 def far_from_samples(site: Site, samples: Samples, picks: Picks | None = None) -> list[Finding]:
@@ -47,7 +48,8 @@ def unchecked(site: Site, samples: Samples, folds: Integers) -> list[Finding]:
     xy, noun, flat = samples.points.xy, samples.quantity.noun, _flatness(site.sample.xy)
     in_line = _flatness(xy) < 0.2 * flat and flat > 0.15
     wanted = np.median(KDTree(xy).query(site.sample.xy)[0])
-    if not in_line and np.median(held_out_distances(xy, folds)) >= 0.5 * wanted:
+    held_out = held_out_distances(xy, folds)[declustered(xy, site.sample.xy, site.area)]
+    if not in_line and np.median(held_out) >= 0.5 * wanted:
         return []
     text = (
         f"The {noun}s lie too {'nearly on one line (a transect)' if in_line else 'close together'} "

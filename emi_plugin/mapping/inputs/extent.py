@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...data.points import Points
 from ...data.polygon import Polygon, inside
 from ...spatial.gridding import Footprint
+from ...spatial.neighbours import cell_groups
 from ...spatial.shares import covered
 from ...support.arrays import Booleans, Floats, Integers
 from ...support.blocks import in_background
@@ -22,6 +24,28 @@ _MOST_CELLS = 3_000_000
 _FAR_SIDES = 1.6
 # The gap has settled when a round would leave more than this share of it.
 _SETTLED = 0.9
+# Thinning leaves two thirds of random samples, and of clustered ones under this share. With fewer
+# samples than this, chance often does too.
+_CLUSTERED, _FEWEST_THINNED = 0.6, 40
+# An even cover has so many samples, and 90% of the map within this share of their spacing. That is
+# 0.57 on a square grid, and 0.86 for random places.
+_FEWEST_COVERING, _EVEN_COVER = 12, 0.8
+
+
+def declustered(xy: Floats, cells: Floats, area: float) -> Integers:
+    """The rows of the samples that speak for the map, whose `area` m² the `cells` stand for.
+
+    Clusters that are added to an even cover, as at structures and along tracks, take nothing from
+    it. Then one sample of each is kept. Without such a cover all are, so that the gaps show.
+    """
+    if len(xy) < _FEWEST_THINNED:
+        return np.arange(len(xy))
+    usual, most = np.percentile(KDTree(xy).query(cells)[0], (50, 90))
+    order = np.lexsort(xy.T[::-1])
+    rows = np.sort(order[cell_groups(xy[order], max(2 * usual, 1e-3))[0]])
+    is_even = most <= _EVEN_COVER * np.sqrt(area / len(rows))
+    is_clustered = _FEWEST_COVERING <= len(rows) <= _CLUSTERED * len(xy)
+    return rows if is_even and is_clustered else np.arange(len(xy))
 
 
 def far_limit(area: float, count: int, picks: Picks | None) -> float:

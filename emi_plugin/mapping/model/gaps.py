@@ -5,7 +5,7 @@ peat is promised, or is easy to reach (Diggle, Menezes and Su 2010). What they p
 differ from the rest all in one way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import exp1
 
-from ...support.arrays import Floats
+from ...support.arrays import Booleans, Floats
 from ..inputs.places import Site
 from .covariance import typical_places
 
@@ -23,16 +23,16 @@ _COVER_WIDTH, _COVER_HEIGHT, _COVERING = 0.6, 3.0, 24
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """Between the samples at `xy`, of which some may lie `outside` the site."""
+    """Between the samples at `xy`, of which only some may lie `on_the_map`."""
 
     site: Site
     xy: Floats
-    outside: int = 0
+    on_the_map: Booleans | slice = field(default_factory=lambda: slice(None))
 
     @property
     def count(self) -> int:
         """The samples that the site has to itself, and so its spacing goes by."""
-        return max(len(self.xy) - self.outside, 1)
+        return max(len(self.xy[self.on_the_map]), 1)
 
     @cached_property
     def _width(self) -> float:

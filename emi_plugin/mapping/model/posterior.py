@@ -11,6 +11,7 @@ from scipy.special import softmax, stdtr
 from ...support.arrays import Booleans, Floats, Integers, evenly_chosen
 from ...support.blocks import in_background
 from ...support.progress import Progress, heartbeat, stages, step
+from ..inputs.extent import declustered
 from ..inputs.places import Places, Site
 from ..inputs.samples import Samples, by_place
 from .calibration import Calibration
@@ -153,7 +154,8 @@ class Model:
         site, places = self.likelihood.basis.site, self.likelihood.places
         if places.picked.any() or (site.layout.coils and self.signal >= _STANDING_IN):
             return None
-        return Gaps(site, places.xy, int(np.sum(~places.on_the_map)))
+        places = places.take(declustered(places.xy, site.sample.xy, site.area))
+        return Gaps(site, places.xy, places.on_the_map)
 
 
 def _implied(physical: PhysicalPredictor | None, transform: Transform, places: Places) -> Floats:

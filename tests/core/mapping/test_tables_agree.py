@@ -146,6 +146,13 @@ def test_one_track_gives_no_volume():
     assert not sheet.summary
 
 
+def test_probes_on_one_track_are_not_also_said_to_lie_on_a_few_lines():
+    survey = emi.read_survey(real("leith/leith_emi.csv"), height=0.2, source_crs="EPSG:27700")
+    probes = survey.points.take(slice(None, None, 5))
+    result = emi.map_thickness(survey, probes, probe_field="depth", correct=False)
+    assert "one line" in kinds(result) and "unfair sample" not in kinds(result)
+
+
 @pytest.mark.parametrize("rows", [1, 2])
 def test_one_row_of_probes_is_a_line_and_two_are_not(rows):
     east, north = 20.0 * np.indices((8, rows)).reshape(2, -1)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import emi_plugin as emi
 from emi_plugin.mapping.audit.crews import crews
 from emi_plugin.mapping.inputs.covariates import basin_shape
+from emi_plugin.mapping.inputs.extent import declustered
 from emi_plugin.mapping.model.gaps import Gaps
 from emi_plugin.synthetic.site import ORIGIN, SyntheticSite
 from support import real
@@ -19,7 +20,7 @@ from support.awkward import Case, box
 from support.dense import bare, site_of
 from support.radar import radar_case
 from support.scoring import mapped_cells, score
-from support.unfair import UNFAIR, alone, on_buried_wood, only_where
+from support.unfair import UNFAIR, alone, on_buried_wood, only_where, with_structures
 
 CELLS = np.mgrid[1:120:2.5, 1:80:2.5].reshape(2, -1).T
 SITE = site_of(bare(CELLS))
@@ -84,6 +85,34 @@ def test_a_crew_that_one_layer_does_not_name_is_called_blank():
     points = emi.Points(np.arange(12.0), np.zeros(12), {"surveyor": who})
     found = {label: rows.sum() for label, rows in crews(SimpleNamespace(points=points))}
     assert found == {"'surveyor' is Ann": 6, "'surveyor' is blank": 6}
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_probes_that_are_added_to_a_whole_grid_take_nothing_from_it(masked):
+    case = with_structures(alone(SyntheticSite(1)), spacing=18)
+    result = mapped(case if masked else replace(case, options={}), cell_size=3)
+    assert not {"unfair sample", "extrapolated", "far from probes", "unchecked"} & {
+        one.kind for one in result.findings
+    }
+    assert result.volumes["area_m2"][0] > 0.9 * 120 * 80
+
+
+def test_clusters_stand_for_one_sample_only_within_an_even_cover():
+    grid = np.mgrid[6:120:12, 4:80:12].reshape(2, -1).T
+    clusters = grid[:10].repeat(9, axis=0) + np.random.default_rng(0).uniform(0, 0.01, (90, 2))
+    assert len(declustered(np.vstack([grid, clusters]), CELLS, 9600)) == len(grid)
+    assert len(declustered(np.vstack([grid[:50], clusters]), CELLS, 9600)) == 140
+
+
+def test_depths_that_a_longer_rod_has_checked_are_not_called_unchecked():
+    case = alone(SyntheticSite(1))
+    depth, short = case.probes.fields["depth"], np.arange(30) == 0
+    case = case.with_depths(np.where(short, 0.2, depth), stuck=1 * short)
+    found = mapped(case, minimum_field="stuck").findings
+    (text,) = (one.text for one in found if one.kind == "minimums")
+    assert re.search(
+        rf" [01]% of the volume lies below the deepest probe's {depth[1:].max():.3g}", text
+    )
 
 
 def test_an_untied_pass_widens_its_own_ground():
