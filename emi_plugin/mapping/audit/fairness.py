@@ -31,7 +31,7 @@ _LINED_UP = 1e-3
 # So many crossings of the site are a sample of it by themselves.
 _ENOUGH_LINES = 8
 # The Bayes factor from which a preference is warned of; and the chance from which its end is named.
-_STRONG, _CLEAR = 10.0, 0.9
+_STRONG, _CLEAR = 20.0, 0.9
 _WIDENED = "The totals' intervals allow for a level of its own there"
 _FEW_LINES = "They lie on a few lines"
 _PROMISED = "If they were put where peat was expected, the volume is too high."
