@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy import ndimage
+from scipy.cluster.hierarchy import fcluster, linkage
 
 from ..data.grid import Grid
 from ..data.polygon import Polygon, inside
@@ -16,8 +17,9 @@ from ..mapping.fitting import UNPROBED
 from ..mapping.results import PropertyMap
 from ..mapping.thickness import ThicknessMap
 from ..spatial.lines import along_main_axis
+from ..spatial.neighbours import group_means
 from ..spatial.track import Track
-from ..support.arrays import Floats, evenly_chosen
+from ..support.arrays import Floats, Integers, evenly_chosen
 from .amounts import (
     Areas,
     class_areas,
@@ -41,7 +43,10 @@ from .traces import Trace
 _LEAST_FILL = 0.12
 # A close-up is at most so many times as long as its ground is wide.
 _LONGEST = 6.0
-_MOST_CLOSE_UPS, _MOST_PIECES = 60, 18
+# Three pages of close-ups. With many more, their letters would cover each other on the main map.
+_MOST_CLOSE_UPS = 18
+# More patches are specks, and no parts of a site.
+_MOST_PATCHES = 2000
 # More classes are neither told apart by their colours nor fit beside the map.
 _MOST_CLASSES = 7
 # The ratio of the widest usual interval to the narrowest, above which classes double in width.
@@ -186,18 +191,17 @@ def close_ups(grid: Grid, named: Sequence[Polygon], aspect: float = 1.1) -> list
     west, south, east, north = mapped_box(grid)
     frame = max(east - west, aspect * (north - south)) ** 2 / aspect
     patches, count = ndimage.label(mapped, np.ones((3, 3)))
-    if mapped.sum() * grid.cell_size**2 >= _LEAST_FILL * frame or count > _MOST_CLOSE_UPS:
+    if mapped.sum() * grid.cell_size**2 >= _LEAST_FILL * frame or count > _MOST_PATCHES:
         return []
     found = []
-    for number in range(1, count + 1):
-        xy = grid.centres(np.flatnonzero(patches == number))
+    for xy in _groups(grid, patches, count):
         some, along = xy[evenly_chosen(len(xy), 50)], along_main_axis(xy)[0]
         name = next((polygon.name for polygon in named if inside([polygon], some).mean() > 0.5), "")
         length = np.ptp(along) + grid.cell_size
         slenderness = length**2 / (len(xy) * grid.cell_size**2)
         # Only a patch that spans much of the site gains by being cut up.
         spans = 3 * length > np.hypot(east - west, north - south)
-        pieces = min(int(np.ceil(slenderness / _LONGEST)), _MOST_PIECES) if spans else 1
+        pieces = min(int(np.ceil(slenderness / _LONGEST)), _MOST_CLOSE_UPS) if spans else 1
         piece = ((along - along.min()) / length * pieces).astype(int)
         found += [
             CloseUp(name, _box(xy[piece == index], grid.cell_size)) for index in np.unique(piece)
@@ -205,6 +209,17 @@ def close_ups(grid: Grid, named: Sequence[Polygon], aspect: float = 1.1) -> list
     # A close-up's frame is under half the main one's, so only a small part comes out larger.
     sides = [max(box[2] - box[0], box[3] - box[1]) for _, box in found]
     return found if 3.5 * np.median(sides) < max(east - west, north - south) else []
+
+
+def _groups(grid: Grid, patches: Integers, count: int) -> list[Floats]:
+    """The cells' middles of each patch. Of too many patches, the nearest are taken together."""
+    cells = np.flatnonzero(patches)
+    xy, number = grid.centres(cells), patches.ravel()[cells] - 1
+    if count > _MOST_CLOSE_UPS:
+        number = fcluster(
+            linkage(group_means(number, xy), "complete"), _MOST_CLOSE_UPS, "maxclust"
+        )[number]
+    return [xy[number == one] for one in dict.fromkeys(number.tolist())]
 
 
 def _box(xy: Floats, cell_size: float) -> tuple[float, float, float, float]:

@@ -38,6 +38,18 @@ def backdrop_bytes(
     layer: Raster, extent: Any, crs: str | None, columns: int, progress: Progress
 ) -> bytes | None:
     """A GeoTIFF of red, green, blue and alpha; or None if the layer has nothing in the `extent`."""
+    try:
+        return _copied(layer, extent, crs, columns, progress)
+    except RuntimeError as error:  # GDAL raises these once any plugin has asked it to.
+        raise InputError(
+            f"The backdrop '{layer.name}' cannot be read or placed on the map. Check its file and "
+            f"its CRS, or leave it out. GDAL says: {error}"
+        ) from error
+
+
+def _copied(
+    layer: Raster, extent: Any, crs: str | None, columns: int, progress: Progress
+) -> bytes | None:
     size = extent.width() / columns
     rows, west, north = round(extent.height() / size), extent.xMinimum(), extent.yMaximum()
     systems = [
@@ -69,10 +81,7 @@ def backdrop_bytes(
             warpOptions=["SRC_ALPHA_MAX=255", "DST_ALPHA_MAX=255"],
         )
         if warped is None:
-            raise InputError(
-                f"The backdrop '{layer.name}' cannot be read or placed on the map. Check its file "
-                f"and its CRS, or leave it out. GDAL says: {gdal.GetLastErrorMsg()}"
-            )
+            raise RuntimeError(gdal.GetLastErrorMsg())
         strips.append(warped.ReadAsArray())
     bands = np.concatenate(strips, axis=1)
     if not (shown := (bands[-1] > 127) & np.isfinite(bands).all(axis=0)).any():

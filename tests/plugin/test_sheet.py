@@ -24,15 +24,17 @@ AWKWARD = "<b>Mòine</b> [% 6 * 7 %] $CURRENT_DATE Торф"
 POLAR = np.array([320_000, -1_280_000])
 
 
-def picture(path, bands, crs, corner, size, kind=gdal.GDT_Byte):
-    dataset = gdal.GetDriverByName("GTiff").Create(str(path), *bands.shape[::-1], kind)
+def picture(path, bands, crs, corner, size, kind=gdal.GDT_Byte, palette=None):
+    dataset = gdal.GetDriverByName("MEM").Create("", *bands.shape[::-1], kind)
     dataset.SetGeoTransform((corner[0], size, 0, corner[1], 0, -size))
     system = osr.SpatialReference()
     system.SetFromUserInput(crs)
     dataset.SetProjection(system.ExportToWkt())
     for number, band in enumerate(bands, 1):
         dataset.GetRasterBand(number).WriteArray(band)
-    return dataset
+    if palette is not None:
+        dataset.GetRasterBand(1).SetColorTable(palette)
+    gdal.GetDriverByName("GTiff").CreateCopy(str(path), dataset)
 
 
 @pytest.fixture(scope="module")
@@ -162,12 +164,10 @@ def test_a_backdrop_in_degrees_lands_in_its_place(tmp_path, kind):
         "16 bits": 7 + east[None] * 9000,
     }
     form = gdal.GDT_UInt16 if kind == "16 bits" else gdal.GDT_Byte
-    dataset = picture(tmp_path / "a.tif", bands[kind], "EPSG:4326", (-3.002, 45.1555), 1e-4, form)
-    if kind == "palette":
-        table = gdal.ColorTable()
-        table.CreateColorRamp(0, (0, 0, 0, 255), 1, (250, 250, 250, 255))
-        dataset.GetRasterBand(1).SetColorTable(table)
-    dataset = None
+    table = gdal.ColorTable()
+    table.CreateColorRamp(0, (0, 0, 0, 255), 1, (250, 250, 250, 255))
+    palette = table if kind == "palette" else None
+    picture(tmp_path / "a.tif", bands[kind], "EPSG:4326", (-3.002, 45.1555), 1e-4, form, palette)
     layer = Raster(core.QgsRasterLayer(str(tmp_path / "a.tif")))
     view = core.QgsRectangle(WEST - 100, SOUTH - 50, WEST + 300, SOUTH + 50)
     copy = backdrop.backdrop_bytes(layer, view, "EPSG:32630", 40, lambda _: None)

@@ -13,7 +13,13 @@ from emi_plugin.mapping.options import METHODS
 from emi_plugin.report.credits import Credits, site_name
 from emi_plugin.report.meanings import MEANINGS, for_the_client
 from emi_plugin.report.method import sampled_method
-from emi_plugin.report.sheet import close_up_letter, thickness_sheet, walked_lines, width_classes
+from emi_plugin.report.sheet import (
+    close_up_letter,
+    close_ups,
+    thickness_sheet,
+    walked_lines,
+    width_classes,
+)
 from emi_plugin.report.tables import plus_or_minus, two_digits, with_interval
 from emi_plugin.spatial import misplaced
 from emi_plugin.support.findings import NOTE, WARNING, Finding
@@ -170,6 +176,15 @@ def test_survey_lines_follow_a_walk_but_do_not_join_a_grids_readings(site):
     corners = np.vstack(walked_lines(survey))
     assert len(corners) > 0.99 * len(survey) and np.isin(corners[:, 0], survey.points.x).all()
     assert not walked_lines(site.survey("HCP", 10))
+
+
+def test_very_many_patches_share_close_ups_that_hold_them_all():
+    band = np.full((400, 400), np.nan)
+    band[5::50, 5::50] = 1
+    grid = emi.Grid(west=0, north=400, cell_size=1, shape=band.shape, bands={"thickness": band})
+    boxes = np.array([box for _, box in close_ups(grid, [])])
+    xy = grid.centres(np.flatnonzero(band == 1))[:, None]
+    assert 1 < len(boxes) <= 18 and ((xy > boxes[:, :2]) & (xy < boxes[:, 2:])).all(2).any(1).all()
 
 
 def test_close_ups_have_letters_that_no_section_has():
