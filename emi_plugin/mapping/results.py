@@ -107,6 +107,7 @@ class PropertyMap(MapResult):
     samples: Samples | None
     validation: Validation | None
     _compare: Callable[[], tuple[float, float] | None] = field(repr=False)
+    _covariates: list[str] = field(repr=False)
     _field: CellField = field(repr=False)
     _transects: list[Transect] = field(repr=False)
     _zone_outlines: Callable[[], Outlines | None] = field(repr=False)

@@ -58,6 +58,7 @@ def summarise(
         samples=samples,
         validation=fit.validation if fit else None,
         _compare=partial(error_without_readings, targets.site, fit),
+        _covariates=[*["the terrain"] * region.terrain, *region.covariates],
         _field=field,
         _transects=transects,
         _zone_outlines=partial(row_outlines, outlined, targets.points.crs),

@@ -73,6 +73,8 @@ def _model(result: PropertyMap) -> str:
         )
     measured = "measurements" if _has_radar(result) else nouns
     guide = f", guided by the readings as far as they follow the {measured}" * bool(result.survey)
+    if result._covariates:
+        guide += f". It also draws on {listed(result._covariates)}, where that helps"
     return (
         f"A geostatistical model (kriging) interpolates between the {measured}{guide}. The "
         "totals' intervals come from many simulated maps that all fit the data."

@@ -115,6 +115,8 @@ def test_the_method_is_true_of_each_kind_of_map(short_rod, site):
     assert "of the peat" in text and "from 42 probes." in text and "readings" not in text
     assert f"{scores['coverage']:.0f}% lay within" in text and "kriging" in text
     unchecked, survey = replace(short_rod, validation=None), site.survey("HCP", 5)
+    helped = sampled_method(replace(short_rod, _covariates=["the terrain", "gamma"]))
+    assert "also draws on the terrain and gamma" in helped
     radar = sampled_method(replace(unchecked, findings=[Finding("radar", NOTE, "")]))
     assert "and ground-penetrating radar" in radar and "too few probes to check" in radar
     bare = sampled_method(replace(unchecked, survey=survey, samples=None, method="unprobed"))
