@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import emi_plugin as emi
+from emi_plugin.mapping.audit import fairness
+from emi_plugin.mapping.inputs.samples import THICKNESS
 from emi_plugin.mapping.model.gaps import Gaps
 from emi_plugin.mapping.model.preference import Preference, trial_cells
 from support.dense import bare, site_of
@@ -86,3 +88,16 @@ def test_the_avoided_ground_is_named_and_marked_and_the_volume_holds(kind, groun
     assert (
         table["area_m2"] @ table["lower"] < volume < table["area_m2"] @ table["upper"].clip(max=3)
     )
+
+
+def test_a_draw_is_not_moved_at_a_probe():
+    gaps = Gaps(site_of(bare(np.array([(0.0, 0.0), (100, 100)]))), np.zeros((1, 2)))
+    found = gaps.unmeasured(np.array([(0.0, 0.0), (60, 0), (600, 0)]))
+    assert_allclose(found, [0, np.sqrt(1 - np.exp(-1)), 1])
+
+
+@pytest.mark.parametrize(("count", "factors", "warned"), [(7, (5, 20), False), (9, (20, 60), True)])
+def test_only_strong_evidence_is_warned_of(count, factors, warned):
+    found = on_a_known_map(np.linspace(0, 0.45, count))
+    assert factors[0] < np.exp(found.evidence) < factors[1] and found.belief == 1
+    assert bool(fairness._preferred(site_of(bare(found.xy)), found, THICKNESS)) == warned

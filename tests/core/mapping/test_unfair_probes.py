@@ -2,18 +2,28 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import geopandas
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import ndtr, stdtr
 
 import emi_plugin as emi
+from emi_plugin.mapping.audit import fairness
 from emi_plugin.mapping.audit.crews import crews
 from emi_plugin.mapping.inputs.covariates import basin_shape
 from emi_plugin.mapping.inputs.extent import declustered
+from emi_plugin.mapping.inputs.samples import THICKNESS
 from emi_plugin.mapping.model.gaps import Gaps
+from emi_plugin.mapping.model.likelihood import Likelihood
+from emi_plugin.mapping.model.obstructions import obstructions
+from emi_plugin.mapping.model.transform import Transform
 from emi_plugin.synthetic.site import ORIGIN, SyntheticSite
 from support import real
 from support.awkward import Case, box
@@ -189,3 +199,45 @@ def test_one_of_geilos_mires_has_one_volume_as_a_zone_and_as_the_mask():
     as_zones = emi.map_thickness([], probes, mask=mires, zones=chosen, cell_size=6).volumes
     as_masks = [emi.map_thickness([], probes, mask=[one], cell_size=6).volumes for one in chosen]
     assert_allclose([one["volume_m3"][0] for one in as_masks], as_zones["volume_m3"][1:], rtol=0.08)
+
+
+def test_five_probes_can_be_in_line_by_chance_but_not_ten():
+    line = np.c_[np.linspace(5, 115, 10), np.full(10, 40)]
+    assert fairness._on_lines(SITE, line, "probe") and not fairness._on_lines(SITE, line[:5], "")
+
+
+@pytest.mark.parametrize(("share", "missed"), [(100, 0.3), (400, 0)])
+def test_a_slight_lack_among_many_probes_does_not_matter(share, missed):
+    """The top 30% of the map has a sixth of its share of them, or two thirds."""
+    sampled = np.r_[np.linspace(0, 0.7, 2000 - share), np.linspace(0.7, 1, share)]
+    found = fairness._missed_top(np.linspace(0, 1, 1500), sampled)
+    assert found.mean() == pytest.approx(missed, abs=0.01)
+
+
+def test_the_chance_of_obstructions_is_that_of_the_equation():
+    """Five probes and a zero, with no transform, each 0.1 from sure; by loops over the grid."""
+    depth, gap = np.array([1, 1.1, 0.9, 0.5, 0.4, 0]), np.array([0.1, 0.1, 0, -0.5, -0.6, -0.1])
+    side, wild, ones = -1 * (depth == 0), np.full(6, 0.2), np.ones((1, 6))
+    likelihood = SimpleNamespace(
+        samples=MagicMock(values=depth, quantity=THICKNESS, __len__=lambda _: 6),
+        basis=SimpleNamespace(transform=Transform(-1, 1, 1, 1, 100, 0, np.inf)),
+        places=bare(np.zeros((6, 2))),
+        side=side,
+        censored=side != 0,
+        wild=wild,
+    )
+    likelihood.density_if_short = partial(Likelihood.density_if_short, likelihood)
+    state = SimpleNamespace(gap=gap * ones, variance=np.ones(1), cavity=0.01 * ones)
+    shares, evidence = (0, 0.08, 0.16, 0.3), np.zeros(4)
+    for row, centre, width in product(
+        range(4), np.linspace(-0.2, 1, 13), np.geomspace(0.1, 1.5, 12)
+    ):
+        above, spread, share = gap - 0.1 * centre, 0.1 * width, shares[row]
+        short = ndtr(-above / spread) / np.maximum(depth - above, depth + 1e-9)
+        measured = share * short + (0.99 - share) * stats.t.pdf(above / spread, 10) / spread
+        zero = 0.99 * stdtr(10, above[-1] / spread)
+        evidence[row] += np.prod(np.r_[measured[:-1], zero] + 0.01 * wild) * (0.1 if row else 0.7)
+    found = obstructions(likelihood, 1.0, np.ones(1), state)
+    assert found.chance == pytest.approx(evidence[1:].sum() / evidence.sum())
+    assert found.share == pytest.approx(evidence @ shares / evidence.sum())
+    assert (found.stopped > 0.5).tolist() == [False, False, False, True, True, False]
