@@ -44,7 +44,7 @@ def score(task):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("kinds", nargs="*")
-    parser.add_argument("--sites", type=int, default=40)
+    parser.add_argument("--sites", type=int, default=20)
     parser.add_argument("--first", type=int, default=200_000)
     parser.add_argument("--unprobed", action="store_true")
     options = parser.parse_args()

@@ -83,7 +83,7 @@ def main():
     parser.add_argument("kinds", nargs="*", default=[*UNFAIR, *BOGS])
     parser.add_argument("--sites", type=int, default=40)
     parser.add_argument("--draws", type=int, default=200)
-    parser.add_argument("--first", type=int, default=300_000)
+    parser.add_argument("--first", type=int, default=1_300_000)
     options = parser.parse_args()
     row("Kind", *COLUMNS.values(), "Warnings")
     nothing = MagicMock()
