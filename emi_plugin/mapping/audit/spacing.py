@@ -24,7 +24,7 @@ def marked(xy: Floats) -> Floats:
 
 def far_distance(site: Site, samples: Samples, picks: Picks | None = None) -> float:
     """In m: ground that is farther than this from all samples is far."""
-    counted = samples if picks else declustered(samples.points.xy, site.sample.xy, site.area)
+    counted = samples if picks else declustered(samples.points.xy, site)
     return far_limit(site.area, len(counted), picks)
 
 
@@ -48,7 +48,7 @@ def unchecked(site: Site, samples: Samples, folds: Integers) -> list[Finding]:
     xy, noun, flat = samples.points.xy, samples.quantity.noun, _flatness(site.sample.xy)
     in_line = _flatness(xy) < 0.2 * flat and flat > 0.15
     wanted = np.median(KDTree(xy).query(site.sample.xy)[0])
-    held_out = held_out_distances(xy, folds)[declustered(xy, site.sample.xy, site.area)]
+    held_out = held_out_distances(xy, folds)[declustered(xy, site)]
     if not in_line and np.median(held_out) >= 0.5 * wanted:
         return []
     text = (

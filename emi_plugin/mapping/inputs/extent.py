@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree
 
 from ...data.points import Points
 from ...data.polygon import Polygon, inside
 from ...spatial.gridding import Footprint
-from ...spatial.neighbours import cell_groups
+from ...spatial.neighbours import cell_groups, triangulate
 from ...spatial.shares import covered
 from ...support.arrays import Booleans, Floats, Integers
 from ...support.blocks import in_background
@@ -17,6 +17,7 @@ from ...support.errors import InputError
 from ...support.progress import Progress, part, stages
 from ..request import Region
 from .picks import Picks
+from .places import Site
 
 # Unless a cell size is given; a cell takes some 200 bytes on the way.
 _MOST_CELLS = 3_000_000
@@ -30,22 +31,30 @@ _CLUSTERED, _FEWEST_THINNED = 0.6, 40
 # An even cover has so many samples, and 90% of the map within this share of their spacing. That is
 # 0.57 on a square grid, and 0.86 for random places.
 _FEWEST_COVERING, _EVEN_COVER = 12, 0.8
+# Without a mask, it must also fill this share of the map's convex hull.
+_FILLED = 0.9
 
 
-def declustered(xy: Floats, cells: Floats, area: float) -> Integers:
-    """The rows of the samples that speak for the map, whose `area` m² the `cells` stand for.
+def declustered(xy: Floats, site: Site) -> Integers:
+    """The rows of the samples that speak for the site.
 
     Clusters that are added to an even cover, as at structures and along tracks, take nothing from
     it. Then one sample of each is kept. Without such a cover all are, so that the gaps show.
     """
-    if len(xy) < _FEWEST_THINNED:
+    if len(xy) < _FEWEST_THINNED or (site.follows_the_samples and not _fills_its_hull(site)):
         return np.arange(len(xy))
-    usual, most = np.percentile(KDTree(xy).query(cells)[0], (50, 90))
+    usual, most = np.percentile(KDTree(xy).query(site.sample.xy)[0], (50, 90))
     order = np.lexsort(xy.T[::-1])
     rows = np.sort(order[cell_groups(xy[order], max(2 * usual, 1e-3))[0]])
-    is_even = most <= _EVEN_COVER * np.sqrt(area / len(rows))
+    is_even = most <= _EVEN_COVER * np.sqrt(site.area / len(rows))
     is_clustered = _FEWEST_COVERING <= len(rows) <= _CLUSTERED * len(xy)
     return rows if is_even and is_clustered else np.arange(len(xy))
+
+
+def _fills_its_hull(site: Site) -> bool:
+    """A map that was drawn round lines or clusters is near them all over, which proves nothing."""
+    xy = site.sample.xy - site.sample.xy.mean(axis=0)
+    return triangulate(xy) is not None and site.area >= _FILLED * ConvexHull(xy).volume
 
 
 def far_limit(area: float, count: int, picks: Picks | None) -> float:

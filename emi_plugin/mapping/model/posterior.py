@@ -154,7 +154,7 @@ class Model:
         site, places = self.likelihood.basis.site, self.likelihood.places
         if places.picked.any() or (site.layout.coils and self.signal >= _STANDING_IN):
             return None
-        places = places.take(declustered(places.xy, site.sample.xy, site.area))
+        places = places.take(declustered(places.xy, site))
         return Gaps(site, places.xy, places.on_the_map)
 
 

@@ -110,8 +110,14 @@ def test_probes_that_are_added_to_a_whole_grid_take_nothing_from_it(masked):
 def test_clusters_stand_for_one_sample_only_within_an_even_cover():
     grid = np.mgrid[6:120:12, 4:80:12].reshape(2, -1).T
     clusters = grid[:10].repeat(9, axis=0) + np.random.default_rng(0).uniform(0, 0.01, (90, 2))
-    assert len(declustered(np.vstack([grid, clusters]), CELLS, 9600)) == len(grid)
-    assert len(declustered(np.vstack([grid[:50], clusters]), CELLS, 9600)) == 140
+    assert len(declustered(np.vstack([grid, clusters]), SITE)) == len(grid)
+    assert len(declustered(np.vstack([grid[:50], clusters]), SITE)) == 140
+    # A map without a mask has holes where the grid has them, and so is covered whatever they are.
+    xy = np.vstack([grid[np.abs(grid[:, 0] - 66) > 20], clusters])
+    cells = CELLS[np.abs(CELLS[:, 0] - 66) > 18]
+    site = replace(site_of(bare(cells)), area=6.25 * len(cells))
+    assert len(declustered(xy, site)) == len(xy) - 90
+    assert len(declustered(xy, replace(site, follows_the_samples=True))) == len(xy)
 
 
 def test_depths_that_a_longer_rod_has_checked_are_not_called_unchecked():
