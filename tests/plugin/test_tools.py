@@ -258,7 +258,7 @@ def test_mapthickness_from_probes_and_a_covariate_to_classes(run, site, truth):
     np.testing.assert_allclose([polygon.area() for polygon in shapes], true, rtol=0.1)
     low, high = (column(result["CLASS_AREAS"], f"area_m2_{end}") for end in ("lo", "hi"))
     assert (low < true).all() and (true < high).all()
-    assert "extrapolated" in column(result["FINDINGS"], "kind")
+    assert not result["FINDINGS"].featureCount()
     volume, stock, most = (
         column(result["VOLUMES"], n) for n in ("volume_m3", "carbon_t", "carbon_t_hi")
     )
