@@ -50,5 +50,5 @@ def mapped(case, **options):
 
 def stated_scale(result):
     """The scale or the velocity, and its error, as the user reads them."""
-    text = next(one.text for one in result.findings if one.text.startswith("Used"))
-    return tuple(map(float, re.search(r"([\d.]+) ± ([\d.]+)", text).groups()))
+    text = " ".join(one.text for one in result.findings)
+    return tuple(map(float, re.search(r"(?:scale|velocity) of ([\d.]+) ± ([\d.]+)", text).groups()))
