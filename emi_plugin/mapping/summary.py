@@ -17,6 +17,7 @@ from ..support.log import counted, warn
 from ..support.progress import Progress, heartbeat
 from .audit.fairness import without_needless
 from .audit.outlines import outline_findings
+from .audit.zones import against_their_probes, zone_findings
 from .fitting import Mapped, error_without_readings
 from .inputs.targets import Targets
 from .model.surface import estimate_fields
@@ -44,12 +45,14 @@ def summarise(
     field = CellField(targets.footprint.grid, targets.cells, at_cells.value, region.mask)
     transects, missed = across_the_map(request.sections, field, at_cells, samples, region.elevation)
     outlined = [row for row, _ in dug] or [Row(ZONE, [n], zone) for n, zone in enumerate(zones[1:])]
+    findings = without_needless(mapped.findings + outline_findings(targets, region, zones)) + missed
+    findings += zone_findings(targets, region, zones[1:])
+    findings += against_their_probes(dug, samples, field) if dug and samples else []
     result = PropertyMap(
         quantity=mapped.quantity,
         points=(survey.to_points() if survey else targets.points).adding(fields),
         rasters=into_rasters(request.kind, targets.raster(_bands(mapped, name, request.classes))),
-        findings=without_needless(mapped.findings + outline_findings(targets, region, zones))
-        + missed,
+        findings=findings,
         survey=survey,
         classes=class_table(sums, request.classes, mapped.quantity),
         means=mean_table(sums, mapped.quantity),

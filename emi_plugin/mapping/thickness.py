@@ -74,15 +74,18 @@ class ThicknessMap(PropertyMap):
         for the ground where the layer lasts that long. Both are None without a loss rate.
     excavation
         None without zones. A row's `level` is `stretch`, `zone`, `subtotal` for zones of one name,
-        or `total`. Its other columns are those of `volumes`, and: the zone's `number`; `from_m`,
-        `to_m`, `length_m` and `width_m` of lines; `mapped_percent` of its ground; `overlap_m2`,
-        which its zones count more than once and it does not; the number of `probes` in it;
-        `greatest_m`, mapped or probed, with `_hi` and `greatest_is_minimum`; `mean_m`; and, given
-        an acrotelm, `acrotelm_m3` and `catotelm_m3` with `_lo` and `_hi`.
+        or `total`. Its other columns are those of `volumes`, empty where nothing is mapped, and:
+        its `label` in print, and the zone's `number`; `from_m`, `to_m`, `length_m` and `width_m` of
+        lines; `mapped_percent` of its ground; `overlap_m2`, which its zones count more than once
+        and it does not; the number of `probes` in it, and of `minimums` among those; `greatest_m`,
+        mapped or probed, with `_hi` and `greatest_is_minimum`; `mean_m`; and, given an acrotelm,
+        `acrotelm_m3` and `catotelm_m3` with `_lo` and `_hi`.
     schedule
         A row for each probe given, or None: `name`, `layer`, `x`, `y`, `thickness_m`, `minimum`,
         `class`, `mapped_m`, `held_out_m`, `used` and `remark`; and `date`, `surveyor`, `substrate`,
         `condition`, `photo` and `note` where a layer has them.
+    acrotelm
+        Its thickness in m, as given; or None.
     """
 
     _kind = "thickness"
@@ -95,6 +98,7 @@ class ThicknessMap(PropertyMap):
     lasting: dict[str, Column] | None = None
     excavation: dict[str, Column] | None = None
     schedule: dict[str, Column] | None = None
+    acrotelm: float | None = None
 
 
 def map_thickness(
@@ -316,6 +320,7 @@ def _interpret(
         lasting_table(sums, request.levels) if request.loss_rate else None,
         excavation,
         probe_schedule(request.probes, readings.spacing, samples, common) or None,
+        request.digging.acrotelm if request.digging else None,
         **vars(replace(common, points=common.points.adding(fields), rasters=rasters)),
     )
 

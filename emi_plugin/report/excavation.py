@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..mapping.thickness import ThicknessMap
-from ..mapping.totals.excavation import STRETCH, SUBTOTAL, TOTAL, ZONE
-from ..mapping.totals.zones import zone_labels
+from ..mapping.totals.excavation import STRETCH, ZONE
 from ..support.arrays import Integers
-from .tables import Table, estimate, rounded, with_interval
+from .tables import Table, last_place, to_place
 
 _AMOUNTS = {
     "volume_m3": "Volume (m³)",
@@ -18,6 +17,9 @@ _AMOUNTS = {
     "catotelm_m3": "Of it, catotelm (m³)",
     "carbon_t": "Carbon (t)",
 }
+_ENDS = "", "_lo", "_hi"
+# In m: the width of the interval under which a mean thickness is given to the centimetre.
+_WELL_KNOWN = 0.5
 _GREATEST = (
     "Brackets hold 90% intervals, and each figure is rounded to suit its interval. The greatest "
     "thickness is the most that the map shows or a probe found, and its bracket says how deep the "
@@ -35,6 +37,10 @@ def excavation_tables(result: ThicknessMap) -> list[Table]:
     zones = np.flatnonzero(~stretches)
     strong = np.flatnonzero(table["level"][zones] != ZONE).tolist()
     remark = _GREATEST + _NOT_SUMMED * bool(strong) + _overlap(table) + _unmapped(table)
+    if result.acrotelm:
+        remark += f" The acrotelm is the top {result.acrotelm:g} m."
+    if table["minimums"].any():
+        remark += " A short probe did not reach the base."
     found = [Table("Volumes by zone", *_printed(table, zones), remark, strong)]
     if stretches.any():
         found.append(Table("Volumes by chainage", *_printed(table, np.flatnonzero(stretches))))
@@ -42,14 +48,7 @@ def excavation_tables(result: ThicknessMap) -> list[Table]:
 
 
 def _printed(table: Mapping[str, Any], rows: Integers) -> tuple[list[str], list[list[str]]]:
-    zones = table["level"] == ZONE
-    labels = dict(zip(table["number"][zones], zone_labels(table["zone"][zones]), strict=True))
-
-    def name(row: int) -> str:
-        ending = {SUBTOTAL: ", subtotal", TOTAL: ", total"}.get(table["level"][row])
-        return table["zone"][row] + ending if ending else labels[table["number"][row]]
-
-    columns: dict[str, Any] = {"Zone": name}
+    columns: dict[str, Any] = {"Zone": table["label"].__getitem__}
     if table["level"][rows[0]] == STRETCH:
         columns["Chainage (m)"] = lambda row: "{} to {}".format(
             *(_metres(table[end][row]) for end in ("from_m", "to_m"))
@@ -60,8 +59,8 @@ def _printed(table: Mapping[str, Any], rows: Integers) -> tuple[list[str], list[
     columns["Area (m²)"] = lambda row: f"{table['area_m2'][row]:,.0f}"
     if (table["mapped_percent"][rows] < 100).any():
         columns["Mapped"] = lambda row: f"{np.nan_to_num(table['mapped_percent'][row]):.0f}%"
-    columns["Probes"] = lambda row: f"{table['probes'][row]:,}"
-    columns["Mean (m)"] = partial(_mean, table)
+    columns["Probes"] = partial(_probes, table)
+    columns["Mean (m)"] = partial(_thickness, table, "mean_m")
     columns["Greatest (m)"] = partial(_greatest, table)
     columns |= {_AMOUNTS[key]: partial(_amount, table, key) for key in _AMOUNTS if key in table}
     return list(columns), [[cell(row) for cell in columns.values()] for row in rows]
@@ -71,23 +70,34 @@ def _metres(length: float, decimals: int = 1) -> str:
     return f"{round(length, decimals):,.10g}" if np.isfinite(length) else ""
 
 
-def _mean(table: Mapping[str, Any], row: int) -> str:
-    area = table["area_m2"][row] or np.nan
-    return with_interval(*(table[f"volume_m3{end}"][row] / area for end in ("", "_lo", "_hi")))[0]
+def _probes(table: Mapping[str, Any], row: int) -> str:
+    count, minimums = table["probes"][row], table["minimums"][row]
+    return f"{count:,} ({minimums:,} short)" if minimums else f"{count:,}"
+
+
+def _thickness(table: Mapping[str, Any], name: str, row: int) -> str:
+    """To the centimetre, or to a tenth of a metre where the row's mean is not known so well."""
+    if not np.isfinite(value := table[name][row]):
+        return ""
+    width = table["volume_m3_hi"][row] - table["volume_m3_lo"][row]
+    return to_place(value, -2 if width < _WELL_KNOWN * table["area_m2"][row] else -1)
 
 
 def _greatest(table: Mapping[str, Any], row: int) -> str:
-    found, ceiling = (rounded(table[f"greatest_m{end}"][row], 2) for end in ("", "_hi"))
+    found, ceiling = (_thickness(table, f"greatest_m{end}", row) for end in ("", "_hi"))
     if table["greatest_is_minimum"][row]:
         return f"over {found}"
-    return found if ceiling in (found, "none") else f"{found} (to {ceiling})"
+    return found if ceiling in (found, "") else f"{found} (to {ceiling})"
 
 
 def _amount(table: Mapping[str, Any], name: str, row: int) -> str:
+    """The volume's parts end at its last place, so that they are seen to add up."""
     if not table["area_m2"][row]:
         return "not mapped"
-    figure, interval = estimate(table, name, row)
-    return figure if interval == f"{figure} to {figure}" else f"{figure} ({interval})"
+    leading = "volume_m3" if name.endswith("_m3") else name
+    place = last_place(*(table[leading + end][row] for end in _ENDS))
+    figure, low, high = (to_place(table[name + end][row], place) for end in _ENDS)
+    return figure if low == figure == high else f"{figure} ({low} to {high})"
 
 
 def _overlap(table: Mapping[str, Any]) -> str:

@@ -48,7 +48,7 @@ class Lattice:
     """
 
     def __init__(self, xy: Floats, spacing: float, *, smooth: bool = False) -> None:
-        self._xy, self._spacing = xy, spacing
+        self._xy, self.spacing = xy, spacing
         keys = _squares(xy, spacing)[0]
         # Places that follow each other mostly share a square, and need not all be sorted.
         self._keys = self._occupied = np.unique(np.r_[keys[:1], keys[1:][keys[1:] != keys[:-1]]])
@@ -66,7 +66,7 @@ class Lattice:
 
     def weights(self, rows: Integers | slice) -> sparse.csr_matrix:
         """(rows of the places, nodes). Each row adds up to one."""
-        keys, inside = _squares(self._xy[rows], self._spacing)
+        keys, inside = _squares(self._xy[rows], self.spacing)
         east, north = (
             _SPLINES.T @ np.array([np.ones(len(part)), part, part * part, part * part * part])
             for part in np.ascontiguousarray(inside.T)

@@ -4,25 +4,20 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...data.points import lie_along_x
 from ...data.polygon import Polygon, inside
-from ...spatial.shares import area_and_width, covered, trial_places
+from ...spatial.shares import area_and_width, trial_places
 from ...support.arrays import Booleans, Floats, evenly_chosen
 from ...support.findings import NOTE, WARNING, Finding, listed
 from ..inputs.targets import Targets
 from ..request import Region
-from ..totals.zones import FINEST_STRIP, Zone, zone_labels
+from ..totals.zones import Zone, zone_labels
 from .spacing import marked
 
 # The share of a mask or a zone that must be mapped.
 _MAPPED = 0.95
-# In m². Less is a sliver between neighbours that were drawn by hand.
-_LEAST_OVERLAP = 1.0
-# In gaps between the data's lines. Cells this large still show what the data resolve.
-_FINE_CELLS = 0.5
 # The ground that a map's data must enclose, as a share of what they would in a square map of that
 # area and margin. Two long rows of probes enclose 0.4, and the bends of one track about 0.2.
 _ENCLOSED, _TRIAL_PLACES = 1 / 3, 150
@@ -42,8 +37,6 @@ def outline_findings(targets: Targets, region: Region, zones: Sequence[Zone]) ->
         *_coarse_cells(targets, region.mask),
         *_partial_mask(targets, region.mask, zones[0]),
         *_partial_zones(targets, region.mask, zones[1:]),
-        *_narrow_zones(targets, region),
-        *_overlaps(targets, zones[1:]),
     ]
 
 
@@ -87,26 +80,6 @@ def _coarse_cells(targets: Targets, mask: Sequence[Polygon]) -> list[Finding]:
     return [Finding("coarse cells", WARNING, text)]
 
 
-def _narrow_zones(targets: Targets, region: Region) -> list[Finding]:
-    """A zone takes the values at its cells' middles, which may lie beside it.
-
-    The intervals allow for that while the cells are well under the data's spacing, as by default.
-    """
-    size, labels = targets.footprint.grid.cell_size, zone_labels([one.name for one in region.zones])
-    if not region.cell_size or size <= _FINE_CELLS * targets.footprint.gap:
-        return []
-    widths = (one.width or area_and_width([Polygon("", one.rings)])[1] for one in region.zones)
-    names = [f"'{label}'" for label, width in zip(labels, widths, strict=True) if width < size]
-    if not names:
-        return []
-    text = (
-        f"The cells of {size:g} m are coarse beside the data, and wider than {listed(names)}. "
-        "Those totals rest on values beside the zones, and their intervals are too narrow. Give a "
-        "smaller cell size, or none."
-    )
-    return [Finding("narrow zones", WARNING, text)]
-
-
 def _partial_mask(targets: Targets, mask: Sequence[Polygon], whole: Zone) -> list[Finding]:
     done, area, xy = _areas(targets, mask, whole, 200) if mask else (0, 0, np.empty(0))
     if done >= _MAPPED * area:
@@ -145,32 +118,6 @@ def _partial_zones(
         "zone's totals are for its mapped part alone. Survey or probe the rest."
     )
     return [*found, Finding("partly mapped", WARNING, text, _unmapped(targets, np.vstack(places)))]
-
-
-def _overlaps(targets: Targets, zones: Sequence[Zone]) -> list[Finding]:
-    """Only zones that share a cell need to be compared."""
-    if len(zones) < 2:
-        return []
-    grid, rows = targets.footprint.grid, np.concatenate([zone.rows for zone in zones])
-    starts = np.cumsum([0, *(len(zone.rows) for zone in zones)])
-    touching = sparse.csr_matrix(
-        (np.ones(len(rows)), rows, starts), (len(zones), len(targets.cells))
-    )
-    found, labels = [], zone_labels([zone.name for zone in zones])
-    for one, other in zip(*sparse.triu(touching @ touching.T, 1).nonzero(), strict=True):
-        cells, shares = covered(grid, zones[one].ground, zones[other].ground, finest=FINEST_STRIP)
-        area = shares.sum() * grid.cell_size**2 / targets.points.area_scale
-        if area >= _LEAST_OVERLAP:
-            text = f"'{labels[one]}' with '{labels[other]}' by {area:,.0f} m²"
-            found.append((-area, text, grid.centres(cells[[shares.argmax()]])))
-    if not found:
-        return []
-    _, texts, places = zip(*sorted(found, key=lambda pair: pair[:2]), strict=True)
-    text = (
-        f"Some zones overlap: {listed(texts)}. Each zone's row has all its ground, so the rows add "
-        "up to too much. A subtotal or a total counts that ground once."
-    )
-    return [Finding("zones overlap", NOTE, text, np.vstack(places))]
 
 
 def _areas(

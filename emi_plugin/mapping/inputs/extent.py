@@ -1,14 +1,16 @@
 """How far samples speak for the ground, and so which cells a map has."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
+from ...data.grid import Grid
 from ...data.points import Points
 from ...data.polygon import Polygon, inside
-from ...spatial.gridding import Footprint
+from ...spatial.gridding import Footprint, round_size
 from ...spatial.neighbours import cell_groups, triangulate
 from ...spatial.shares import covered
 from ...support.arrays import Booleans, Floats, Integers
@@ -33,6 +35,10 @@ _CLUSTERED, _FEWEST_THINNED = 0.6, 40
 _FEWEST_COVERING, _EVEN_COVER = 12, 0.8
 # Without a mask, it must also fill this share of the map's convex hull.
 _FILLED = 0.9
+# With zones, the cells are half as wide as this share of the samples lies from its second nearest.
+# They stay about this many at most, or so many times as many where most are blank.
+_CLOSEST_SHARE, _MOST_FINE_CELLS, _BLANK_CELLS_EACH = 0.05, 200_000, 10
+_Cells = tuple[Integers, Floats, Booleans]
 
 
 def declustered(xy: Floats, site: Site) -> Integers:
@@ -90,13 +96,33 @@ def laid_out(
         while (gap := far()) < _SETTLED * footprint.gap:
             footprint = lay(gap=gap, spacing=gap / _FAR_SIDES)
             cells = _cells(footprint, points, (), False, part(progress, 1, 1))
+    if region.zones and not (surveyed or picks or region.cell_size):
+        footprint, cells = _as_fine_as_the_samples(footprint, cells, points, region, progress)
     footprint.tell(whole=bool(whole))
     return footprint, *cells
 
 
+def _as_fine_as_the_samples(
+    footprint: Footprint, cells: _Cells, points: Points, region: Region, progress: Progress
+) -> tuple[Footprint, _Cells]:
+    """Tracks and bases are probed far closer than the site, and need cells to match."""
+    size, xy = footprint.grid.cell_size, points.xy
+    spacing = np.quantile(KDTree(xy).query(xy, [3])[0], _CLOSEST_SHARE)
+    area = max(len(cells[0]), footprint.grid.size / _BLANK_CELLS_EACH) * size**2
+    finer = round_size(max(spacing / 2, np.sqrt(area / _MOST_FINE_CELLS)))
+    if finer > size / 2:
+        return footprint, cells
+    corners = np.vstack([ring for one in region.mask for ring in one.rings] or [xy])
+    margin = 0 if region.mask else footprint.reach + finer
+    footprint = replace(footprint, grid=Grid.covering(corners, finer, margin, points.crs))
+    return footprint, _cells(
+        footprint, points, region.mask, bool(region.mask), part(progress, 1, 1)
+    )
+
+
 def _cells(
     footprint: Footprint, points: Points, mask: Sequence[Polygon], whole: bool, progress: Progress
-) -> tuple[Integers, Floats, Booleans]:
+) -> _Cells:
     """The cells to map, the share of each that counts, and which of them the rasters show."""
     grid, stage = footprint.grid, stages(progress, near=3, mask=1)
     cells = np.arange(grid.size) if whole else footprint.cells(points.xy, (), stage["near"])

@@ -7,6 +7,7 @@ and the covariates enter at each place itself.
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import stdtr
 
@@ -24,6 +25,9 @@ from .surface import ENDS, SLICES, Forecast, Prediction, Tally
 
 # Nodes for each sample, which puts five between one and the next; and their least and most.
 _NODES_EACH, _FEWEST_NODES, _MOST_NODES = 25, 1000, 100_000
+# In the nodes' spacings: a sample is crowded if two others lie within the first, and a spline feels
+# it as far as the second. The lattice there is so many times finer.
+_CROWDED, _FELT, _FINER = 1.5, 3.0, 4
 # Numbers in the largest array at one time.
 _MOST_NUMBERS = 100_000
 # Where Student's t is tabulated; and the quantiles of it that a mean is taken over.
@@ -53,13 +57,17 @@ class ModelSurface:
         self._local = self._variances @ np.c_[hyper.nugget, sites.unread(hyper)]
 
         self._lattice = in_background(self._laid_out, heartbeat(progress))
-        nodes = self._lattice.nodes
+        self._crowded, self._finer = self._in_clusters()
+        nodes = np.vstack([self._lattice.nodes, *([self._finer.nodes] if self._finer else [])])
+        self._nodes = nodes
         moments = np.zeros((len(nodes), self._fields * (1 + len(self._mean) + self._fields)))
         tiles = tiles_of(model, nodes)
         found = map_blocks(self._moments_in, tiles, progress=progress, ahead=4)
         for tile, in_tile in zip(tiles, found, strict=True):
             moments[tile.targets] += tile.weights[:, None] * in_tile
-        self._moments = self._lattice.coefficients(moments)
+        count = len(self._lattice.nodes)
+        self._moments = self._lattice.coefficients(moments[:count])
+        self._finer_moments = self._finer.coefficients(moments[count:]) if self._finer else None
 
     def _laid_out(self) -> Lattice:
         """Nodes that resolve both the samples and the field, as far as that can be afforded."""
@@ -71,6 +79,30 @@ class ModelSurface:
         fine = spacing if self._fields > 1 else fine
         return Lattice(xy, np.clip(fine, spacing * np.sqrt(count / _MOST_NODES), spacing))
 
+    def _in_clusters(self) -> tuple[Integers, Lattice | None]:
+        """The rows among samples that lie too close together for the lattice, and a finer one.
+
+        The draws resolve those samples, so a small zone's volume would leave its own interval.
+        """
+        spacing, sampled = self._lattice.spacing, self._model.likelihood.places.xy
+        # Where readings or radar stand for the ground, the field is a small remainder.
+        if self._model.gaps:
+            sampled = sampled[KDTree(sampled).query(sampled, [3])[0][:, 0] < _CROWDED * spacing]
+        if not (self._model.gaps and len(sampled)):
+            return np.empty(0, dtype=int), None
+        distance = KDTree(sampled).query(self._places.xy, distance_upper_bound=_FELT * spacing)[0]
+        rows = np.flatnonzero(np.isfinite(distance))
+        xy = self._places.xy[rows]
+        return rows, Lattice(xy, spacing / _FINER) if len(rows) else None
+
+    def _moments_at(self, rows: Integers) -> Floats:
+        moments = self._lattice.interpolate(self._moments, rows)
+        if self._finer and self._finer_moments is not None:
+            among = np.searchsorted(self._crowded, rows).clip(max=len(self._crowded) - 1)
+            if (crowded := self._crowded[among] == rows).any():
+                moments[crowded] = self._finer.interpolate(self._finer_moments, among[crowded])
+        return moments
+
     def _moments_in(self, tile: Tile) -> Floats:
         """For each node and field: the mean, and the covariance with each weight and field."""
         likelihood, rows = self._model.likelihood, tile.points
@@ -80,7 +112,7 @@ class ModelSurface:
             [state.residual[:, rows], likelihood.features[rows] @ state.factor]
         )
         priors = self._variances @ np.c_[self._basis.sill(hyper), sites.unread(hyper)]
-        nodes, pieces = self._lattice.nodes[tile.targets], []
+        nodes, pieces = self._nodes[tile.targets], []
         for piece in slices(len(nodes), max(_MOST_NUMBERS // whiten[..., 0].size, 50)):
             distance = cdist(nodes[piece], likelihood.places.xy[rows])
             across = [self._basis.field(distance, hyper)]
@@ -112,7 +144,7 @@ class ModelSurface:
         offset = self._basis.offset(self._model.implied(places), self._power)[0]
         features = np.c_[self._basis.features(places), offset]
         loads = np.c_[np.ones(len(rows)), places.unknown][:, : self._fields]
-        moments = self._lattice.interpolate(self._moments, rows).reshape(*loads.shape, -1)
+        moments = self._moments_at(rows).reshape(*loads.shape, -1)
         combined = np.einsum("rf,rfm->rm", loads, moments)
         variance = np.einsum("rm,rm->r", np.c_[2 * features, loads], combined[:, 1:])
         variance += np.einsum("rw,rw->r", features @ self._covariance, features)

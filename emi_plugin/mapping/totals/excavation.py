@@ -11,7 +11,7 @@ from ...spatial.outlines import Outlines
 from ...spatial.overlay import Window
 from ...spatial.shares import trial_places
 from ...spatial.strips import length_of
-from ...support.arrays import Column, Floats
+from ...support.arrays import Booleans, Column, Floats
 from ..inputs.samples import Samples
 from ..inputs.targets import Targets
 from ..request import Plot
@@ -24,6 +24,8 @@ STRETCH, ZONE, SUBTOTAL, TOTAL = "stretch", "zone", "subtotal", "total"
 _SLIVER = 0.5
 # Cells along a side, for the area of ground that may reach beyond the map.
 _TRIAL_CELLS = 100
+# In m, in these directions. Coordinates are written to the centimetre.
+_ON_THE_EDGE, _DIAGONALS = 0.01, np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 
 
 class Row(NamedTuple):
@@ -77,13 +79,24 @@ def rows_of(
     return [*rows, together(TOTAL, "All zones", range(len(plots)))] if len(plots) > 1 else rows
 
 
+def row_labels(rows: Sequence[Row]) -> Column:
+    """What the sheet and the report call each."""
+    zones = {row.members[0]: row.zone.name for row in rows if row.level == ZONE}
+    labels = dict(zip(zones, zone_labels(list(zones.values())), strict=True))
+    return np.array(
+        [
+            labels[row.members[0]] if len(row.members) == 1 else f"{row.zone.name}, {row.level}"
+            for row in rows
+        ],
+        dtype=object,
+    )
+
+
 def row_outlines(rows: Sequence[Row], crs: str | None) -> Outlines | None:
     """The ground of each zone and stretch, whether or not it is mapped. None without any."""
     drawn = [row for row in rows if row.level in (STRETCH, ZONE)]
-    zones = {row.members[0]: row.zone.name for row in drawn if row.level == ZONE}
-    labels = dict(zip(zones, zone_labels(list(zones.values())), strict=True))
     fields = {
-        "zone": np.array([labels[row.members[0]] for row in drawn], dtype=object),
+        "zone": row_labels(drawn),
         "level": np.array([row.level for row in drawn], dtype=object),
         "number": np.array([row.members[0] + 1 for row in drawn]),
         "from_m": np.array([row.start for row in drawn], dtype=float),
@@ -116,6 +129,7 @@ def excavation_table(
     full /= targets.points.area_scale
     described = {
         "zone": table.pop("zone"),
+        "label": row_labels(rows),
         "level": np.array([row.level for row in rows], dtype=object),
         "number": np.array(
             [row.members[0] + 1 if len(row.members) == 1 else None for row in rows], object
@@ -130,22 +144,32 @@ def excavation_table(
         **_greatest(summed, thickness, probes),
         "mean_m": table["volume_m3"] / np.where(areas > 0, areas, np.nan),
     }
-    return described | table | _split(sums, table["volume_m3"])
+    amounts = table | _split(sums, table["volume_m3"])
+    # Ground that is not mapped has an unknown volume, not none.
+    return described | {name: np.where(areas > 0, one, np.nan) for name, one in amounts.items()}
+
+
+def probes_in(zone: Zone, probes: Samples) -> Booleans:
+    """With those on its edge, where plans put them."""
+    around = (probes.points.xy[:, None] + _ON_THE_EDGE * _DIAGONALS).reshape(-1, 2)
+    return inside(zone.ground, around).reshape(len(probes), -1).any(axis=1)
 
 
 def _greatest(
     summed: Sequence[tuple[Row, Totals]], thickness: Floats, probes: Samples | None
 ) -> dict[str, Column]:
     """A map smooths, so a probe may have found more than it shows."""
-    counts, greatest, at_least = [], [], []
+    counts, minimums, greatest, at_least = [], [], [], []
     for row, _ in summed:
         mapped = float(thickness[row.zone.rows].max(initial=-np.inf))
-        held = probes.take(inside(row.zone.ground, probes.points.xy)) if probes else None
+        held = probes.take(probes_in(row.zone, probes)) if probes else None
         counts.append(len(held or ()))
+        minimums.append(held.minimum.sum() if held else 0)
         greatest.append(max(mapped, held.values.max()) if held else mapped)
         at_least.append(bool(held and (held.minimum & (held.values == greatest[-1])).any()))
     return {
         "probes": np.array(counts),
+        "minimums": np.array(minimums),
         "greatest_m": np.where(np.isfinite(greatest), greatest, np.nan),
         # The draws leave out the rod's error, which a probe's value has.
         "greatest_m_hi": np.maximum(greatest, [totals.ceiling for _, totals in summed]),

@@ -1,6 +1,7 @@
 """Lines with a width, subtotals, the acrotelm and chainage."""
 
 import csv
+import re
 from dataclasses import replace
 
 import geopandas
@@ -12,7 +13,10 @@ import emi_plugin as emi
 from emi_plugin.command import main
 from emi_plugin.data.grid import Grid
 from emi_plugin.data.polygon import as_line
+from emi_plugin.mapping.audit.zones import against_their_probes
 from emi_plugin.mapping.inputs.zones import ZoneLayer, checked_zones, named_zones
+from emi_plugin.mapping.totals.excavation import Row
+from emi_plugin.mapping.totals.zones import Totals, Zone
 from emi_plugin.report.excavation import excavation_tables
 from emi_plugin.spatial.shares import covered
 from emi_plugin.spatial.strips import joined, strip
@@ -103,8 +107,8 @@ def test_the_rows_agree_with_a_calculation_by_hand(sloping):
         ("zone", "track", 300, 0, 300, 150, 5, 1.03),
         ("subtotal", "track", 716, 24, 628, 345.5, 15, 1.35),
         ("zone", "base", 600, 0, 600, 300, 6, 1.15),
-        ("zone", "beyond", 80, 0, 108, 40, None, 1.39),
-        ("total", "All zones", 1354, 66, 1294, 664.5, None, 1.39),
+        ("zone", "beyond", 80, 0, 108, 40, 2, 1.39),
+        ("total", "All zones", 1354, 66, 1294, 664.5, 22, 1.39),
     ]
     level, name, area, overlap, volume, acrotelm, probes, greatest = zip(*wanted, strict=True)
     assert (tuple(table["level"]), tuple(table["zone"])) == (level, name)
@@ -115,8 +119,7 @@ def test_the_rows_agree_with_a_calculation_by_hand(sloping):
     assert table["acrotelm_m3"] + table["catotelm_m3"] == pytest.approx(table["volume_m3"])
     assert table["carbon_t"] == pytest.approx(0.05 * table["volume_m3"])
     assert table["mean_m"] == pytest.approx(np.divide(volume, area), rel=0.01)
-    # Probes lie on the edge of the last zone.
-    assert tuple(table["probes"][:7]) == probes[:7]
+    assert tuple(table["probes"]) == probes
     assert table["greatest_m"] == pytest.approx(greatest, abs=0.02)
     assert table["mapped_percent"].tolist() == [100] * 7 + [50, 94]
     assert table["number"].tolist() == [1, 1, 1, 1, 3, None, 2, 4, None]
@@ -137,7 +140,7 @@ def test_the_zones_are_drawn_as_they_were_summed(sloping):
 
 
 def test_overlaps_are_named_from_the_largest(sloping):
-    assert not any(one.kind == "narrow zones" for one in sloping.findings)
+    assert not any(one.is_warning for one in sloping.findings)
     [found] = [one for one in sloping.findings if one.kind == "zones overlap"]
     assert "'base' with 'track 2' by 42 m² and 'track 1' with 'track 2' by 24 m²" in found.text
 
@@ -148,7 +151,7 @@ def test_the_printed_tables_tell_zones_of_one_name_apart(sloping):
     assert [row[0] for row in zones.rows] == names
     assert zones.strong == [2, 5]
     assert zones.rows[4][zones.header.index("Mapped")] == "50%"
-    assert "66 m² more" in zones.remark
+    assert "66 m² more" in zones.remark and "the top 0.5 m" in zones.remark
     assert [row[1] for row in stretches.rows] == ["0 to 50", "50 to 100", "100 to 110"]
 
 
@@ -184,6 +187,49 @@ def test_a_probe_that_found_more_than_the_map_gives_the_greatest_thickness():
     assert table.rows[0][table.header.index("Greatest (m)")] == "over 2.9"
     assert any("wider than 'there' and 'off the map'" in one.text for one in result.findings)
     assert table.rows[1][-3:] == ["not mapped"] * 3
+    assert np.isnan(result.excavation["catotelm_m3_hi"][1])
+    assert table.rows[0][table.header.index("Probes")] == "1 (1 short)"
+    assert any("probes in 'there' (1 of 1)" in one.text for one in result.findings)
+
+
+def with_a_probed_base(added):
+    """A kilometre of moor on a 100 m grid, and a base whose 25 probes found `added(r)` m more."""
+    grid, base = np.mgrid[50:1000:100, 50:800:100], np.mgrid[485:526:10, 385:426:10]
+    xy = np.hstack([grid.reshape(2, -1), base.reshape(2, -1)]).T
+
+    def thickness(xy):
+        return 1.5 + np.sin(xy[:, 0] / 170) * np.cos(xy[:, 1] / 130) + added(*(xy - (505, 405)).T)
+
+    probes = emi.Points(*(ORIGIN + xy).T, {"depth": thickness(xy).round(2)}, "EPSG:27700")
+    given = {"mask": [box("moor", 0, 1000, 0, 800)], "zones": [box("base", 490, 520, 390, 420)]}
+    truth = thickness(np.mgrid[490.5:520, 390.5:420].reshape(2, -1).T).sum()
+    return emi.map_thickness([], probes, **given), truth
+
+
+def test_a_hollow_that_close_probes_found_is_in_the_map_and_its_volume():
+    result, truth = with_a_probed_base(lambda x, y: 2 * np.exp(-(x**2 + y**2) / 800))
+    volume, low, high = (result.excavation[f"volume_m3{end}"][0] for end in ("", "_lo", "_hi"))
+    assert result.rasters["thickness"].cell_size == 5
+    assert low < truth < high < 1.1 * low
+    assert volume == pytest.approx((low + high) / 2, abs=(high - low) / 10)
+    assert not any(one.is_warning for one in result.findings)
+
+
+def test_a_zone_that_the_map_shows_unlike_its_probes_is_warned_of(sloping):
+    zone = Zone("pit", np.arange(1), np.ones(1), [box("", 5, 35, 5, 15)])
+    summed = [(Row("zone", [0], zone), Totals("pit", 300, np.r_[120, 117, 123], *[None] * 3))]
+    for deeper, wanted in ((0.03, []), (0.5, ["'pit' (0.90 m, against 0.40 m)"])):
+        probes = replace(sloping.samples, values=sloping.samples.values + deeper)
+        found = against_their_probes(summed, probes, sloping._field)
+        assert [re.search(r"'pit' \(.*\)", one.text)[0] for one in found] == wanted
+
+
+def test_zones_that_were_probably_not_meant_are_warned_of():
+    zones = [as_line("base", [ORIGIN + LOOP]), *[line("Track", BENT)] * 2, line("track", BENT[:2])]
+    given = {"mask": MASK, "cell_size": 8, "zones": zones, "zone_width": [4, 5, 5, 600]}
+    found = emi.map_thickness([], SyntheticSite().probes(), **given).findings
+    named = [re.search(": (.*?)\\. ", one.text)[1] for one in found if one.kind == "doubtful zones"]
+    assert named == ["'base'", "'track' (600 m)", "'Track 2'", "'Track' and 'track'"]
 
 
 def test_widths_and_lengths_are_on_the_ground():
