@@ -26,7 +26,7 @@ _WIDEST = 50.0
 # With this share of minimums, a zone's own probes no longer fix its volume.
 _MANY_MINIMUMS = 1 / 3
 # The probes that a zone needs for a comparison; and the least share of their mean that matters.
-_FEWEST_TO_COMPARE, _UNLIKE = 3, 0.1
+_FEWEST_TO_COMPARE, _UNLIKE = 3, 0.03
 _LOOPS = (
     "These lines are closed, and only a ring along each was summed: {}. If they are outlines, as "
     "from a CAD drawing, convert them with QGIS's 'Lines to polygons'."
@@ -137,7 +137,7 @@ def against_their_probes(
         elif held.sum() >= _FEWEST_TO_COMPARE and not probes.minimum[held].any():
             found, shown = probes.values[held], mapped[held]
             doubt = np.hypot(totals.integral[1:].std() / totals.area, sem(found - shown))
-            if abs(found.mean() - shown.mean()) > max(3 * doubt, _UNLIKE * found.mean()):
+            if abs(found.mean() - shown.mean()) > max(2 * doubt, _UNLIKE * found.mean()):
                 unlike.append(f"'{label}' ({found.mean():.2f} m, against {shown.mean():.2f} m)")
     texts = ("minimums in zones", short, _SHORT), ("zones unlike probes", unlike, _SMOOTHED)
     return [Finding(kind, WARNING, text.format(listed(of))) for kind, of, text in texts if of]
