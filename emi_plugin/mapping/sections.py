@@ -1,6 +1,6 @@
 """The lines along which sections were asked for, and what a map from samples has under each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -51,11 +51,17 @@ class Transect:
     nearby: Nearby | None
 
 
+def name_field_among(fields: Iterable[str]) -> str | None:
+    """The field of a layer of lines that titles their sections, if it has one."""
+    return next((field for field in fields if field.lower() == "name"), None)
+
+
 def named_lines(sections: Sequence[Floats | Polygon]) -> list[Polygon]:
     """One for each part of each line."""
     lines = []
     for number, given in enumerate(sections, 1):
         name, parts = given if isinstance(given, Polygon) else (str(number), [given])
+        name = " ".join(name.split()) or str(number)
         for line in (np.asarray(part, dtype=float) for part in parts):
             if line.ndim != 2 or line.shape[1] != 2 or not np.isfinite(line).all():
                 raise InputError("Give the sections as a list of lines, each its corners' x and y.")

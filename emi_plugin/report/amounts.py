@@ -11,11 +11,13 @@ from ..mapping.thickness import ThicknessMap
 from ..mapping.totals.zones import zone_labels
 from .credits import capitalised
 from .figures import with_unit
+from .meanings import is_mask_partly_mapped
 from .tables import Table, estimate, first_place, last_place, rounded, to_place, two_digits
 
 # The columns of the maps' tables that are totals, with their titles and units.
 _TOTALS = {"volume_m3": ("{layer} volume", "m³"), "carbon_t": ("Carbon stock", "t")}
 _ENDS, _HECTARE = ("", "_lo", "_hi"), 1e4
+_NOT_MAPPED = "not mapped"
 # More areas than this do not fit across a page.
 _MOST_ACROSS = 8
 # No rod tells a thickness to less than a cm.
@@ -24,6 +26,24 @@ _WHY_AREAS_DIFFER = (
     "The areas as drawn differ because a map of best values smooths away the highs and lows "
     "between measurements. Those with intervals allow for that, and are the ones to quote."
 )
+
+
+class _AreaUnit(NamedTuple):
+    """It is ten to that `power` m²."""
+
+    power: int
+    symbol: str
+    name: str
+    heading: str
+
+
+_HECTARES = _AreaUnit(4, "ha", "hectares", "Hectares")
+_SQUARE_METRES = _AreaUnit(0, "m²", "m²", "Area (m²)")
+
+
+def _site_unit(result: PropertyMap) -> _AreaUnit:
+    """Sites are quoted in hectares, unless they round to none."""
+    return _HECTARES if round(result.means["area_m2"][0] / _HECTARE) else _SQUARE_METRES
 
 
 def subject(result: PropertyMap, layer: str = "") -> str:
@@ -50,8 +70,9 @@ def amounts(result: PropertyMap, layer: str = "") -> list[tuple[Mapping[str, Any
 
 
 def headlines(result: PropertyMap, layer: str = "") -> list[tuple[str, str, str]]:
-    quantity, area = result.quantity, f"{rounded(result.means['area_m2'][0] / 1e4)} ha"
-    partly = any(finding.kind == "partly mapped" for finding in result.findings)
+    quantity, area_unit = result.quantity, _site_unit(result)
+    area = f"{rounded(result.means['area_m2'][0] / 10**area_unit.power)} {area_unit.symbol}"
+    partly = is_mask_partly_mapped(result.findings)
     where = f"of the mapped {area} only" if partly else f"over {area}"
     where = where if covers_ground(result) else "along the line"
     entries = []
@@ -78,15 +99,16 @@ def zone_totals(result: PropertyMap) -> list[Table]:
     totals, zones = amounts(result), result.means
     if len(zones["zone"]) == 1 or not covers_ground(result):
         return []
-    header = ["Zone", "Area (ha)"]
+    area_unit = _site_unit(result)
+    header = ["Zone", f"Area ({area_unit.symbol})"]
     rows = [
-        [name, rounded(area / 1e4)]
+        [name, rounded(area / 10**area_unit.power) if area else _NOT_MAPPED]
         for name, area in zip(zone_labels(list(zones["zone"])), zones["area_m2"], strict=True)
     ]
     for table, name, title, unit in totals:
         header += [with_unit(title, unit), "90% interval"]
         for number, row in enumerate(rows):
-            row += estimate(table, name, number)
+            row += estimate(table, name, number) if zones["area_m2"][number] else ("", "")
     return [Table("Totals by zone", header, rows, strong=[0])]
 
 
@@ -100,8 +122,9 @@ class Areas(NamedTuple):
 def class_areas(result: PropertyMap) -> Areas:
     names = list(result._class_names)
     whole, by_zone = _areas(result, "Area of each class", "Class", _class_columns(result), names)
-    place = _place(result, 0) - 4 if whole.rows else 0
-    drawn = (to_place(area / _HECTARE, place) for area in result.classes["area_drawn_m2"])
+    power = _site_unit(result).power
+    place = _place(result, 0) - power if whole.rows else 0
+    drawn = (to_place(area / 10**power, place) for area in result.classes["area_drawn_m2"])
     rows = [(*row, area) for row, area in zip(whole.rows, drawn, strict=False)]
     return Areas(Table(whole.title, (*whole.header, "As drawn"), rows, _WHY_AREAS_DIFFER), by_zone)
 
@@ -156,18 +179,28 @@ def _areas(
             rows += [(name, area, interval)] if name else []
         return rows
 
-    whole = Table(title, (label, "Hectares", "90% interval"), rows_of(0, 4) if columns else [])
+    unit = _site_unit(result)
+    header = [label, unit.heading, "90% interval"]
+    whole = Table(title, header, rows_of(0, unit.power) if columns else [])
     sizes = result.means["area_m2"][1:]
     if not (whole.rows and len(sizes)):
         return Areas(whole, Table(title, (), []))
-    power, unit = (4, "hectares") if np.median(sizes) >= _HECTARE else (0, "m²")
+    unit = _HECTARES if sizes.any() and np.median(sizes[sizes > 0]) >= _HECTARE else _SQUARE_METRES
     zones = list(enumerate(zone_labels(list(result.means["zone"][1:])), 1))
-    title = f"{title}, by zone, in {unit} with 90% intervals"
+    title = f"{title}, by zone, in {unit.name} with 90% intervals"
     if len(whole.rows) > _MOST_ACROSS:
-        rows = [(zone, *row) for number, zone in zones for row in rows_of(number, power)]
+        rows = [
+            (zone, *row)
+            for number, zone in zones
+            for row in (
+                rows_of(number, unit.power) if sizes[number - 1] else [("", _NOT_MAPPED, "")]
+            )
+        ]
         return Areas(whole, Table(title, ("Zone", label, "Area", "90% interval"), rows))
     across = [
-        [zone, *(f"{area} ({interval})" for _, area, interval in rows_of(number, power))]
+        [zone, *(f"{area} ({interval})" for _, area, interval in rows_of(number, unit.power))]
+        if sizes[number - 1]
+        else [zone, _NOT_MAPPED, *[""] * (len(whole.rows) - 1)]
         for number, zone in zones
     ]
     header = ["Zone", *(f"{label} {row[0]}".removeprefix("Class ") for row in whole.rows)]

@@ -160,7 +160,21 @@ MEANINGS = {
     "partly mapped": Meaning(
         "Partly mapped",
         "The areas and the totals are for the mapped part alone, and so understate the whole.",
-        r"\. (The rest|A zone's)",
+        r"\. The rest",
+    ),
+    "doubtful zones": Meaning(
+        "Zones in doubt",
+        "If those zones are not as they were meant, neither are their volumes or the totals.",
+    ),
+    "minimums in zones": Meaning(
+        "Zones where the base was not reached",
+        "Those zones' volumes rest on an assumption about the depth below the rod, and may be well "
+        "above their intervals.",
+    ),
+    "zones unlike probes": Meaning(
+        "Zones unlike their {noun}s",
+        "The map smooths away what those {noun}s found, so take those zones' volumes from their "
+        "{noun}s.",
     ),
     # The readings.
     "metal": Meaning(
@@ -226,16 +240,36 @@ MEANINGS = {
     ),
     "sections": Meaning("Sections incomplete", "No figure is affected."),
 }
+# Scripts know the mask's finding and the zones' by one kind, so only their words tell them apart.
+_OF_ZONES = "The map does not cover all of the zone"
+_PARTLY_MAPPED_ZONES = Meaning(
+    "Zones partly mapped",
+    "The figures of such a zone, and any sum of zones that includes it, leave out the ground that "
+    "is not mapped. The figures for the whole map are not affected.",
+    r"\. A zone's",
+)
 _UNFORESEEN = "The figures may be less sure than stated; the report says more."
+
+
+def is_mask_partly_mapped(findings: Sequence[Finding]) -> bool:
+    return any(_meaning(finding) is MEANINGS["partly mapped"] for finding in findings)
+
+
+def _meaning(finding: Finding) -> Meaning:
+    if finding.kind == "partly mapped" and finding.text.startswith(_OF_ZONES):
+        return _PARTLY_MAPPED_ZONES
+    return MEANINGS.get(finding.kind, Meaning(finding.kind.capitalize(), _UNFORESEEN))
 
 
 def for_the_client(findings: Sequence[Finding], noun: str) -> list[str]:
     """A paragraph for each kind of warning: what was found, and what follows for the figures."""
     warnings = [finding for finding in findings if finding.is_warning or finding.kind == _NO_PROBES]
     paragraphs = []
-    for kind in dict.fromkeys(finding.kind for finding in warnings):
-        heading, effect, until = MEANINGS.get(kind, Meaning(kind.capitalize(), _UNFORESEEN))
-        facts = dict.fromkeys(_facts(one.text, until) for one in warnings if one.kind == kind)
+    for meaning in dict.fromkeys(map(_meaning, warnings)):
+        heading, effect, until = meaning
+        facts = dict.fromkeys(
+            _facts(one.text, until) for one in warnings if _meaning(one) == meaning
+        )
         heading, effect = heading.format(noun=noun), effect.format(noun=noun)
         paragraphs.append(f"{heading}: {' '.join(facts)} {effect}")
     return paragraphs

@@ -10,6 +10,7 @@ import pytest
 
 import emi_plugin as emi
 from emi_plugin.mapping.options import METHODS
+from emi_plugin.report.amounts import zone_totals
 from emi_plugin.report.credits import Credits, site_name
 from emi_plugin.report.meanings import MEANINGS, for_the_client
 from emi_plugin.report.method import sampled_method
@@ -37,7 +38,8 @@ def short_rod():
     depth = (0.2 + east / 100 + np.random.default_rng(0).normal(0, 0.02, 45)).clip(max=1.1)
     depth[30:], depth[:3] = 1.1, np.nan
     probes = emi.Points(ORIGIN[0] + east, ORIGIN[1] + north, {"depth": depth}, name="moss_probes")
-    zones, section = [box("base", 20, 40, 20, 40)], ORIGIN + np.array([(0, 40), (120, 40)])
+    zones = [box("base", 20, 40, 20, 40), box("pit", 300, 320, 20, 40)]
+    section = ORIGIN + np.array([(0, 40), (120, 40)])
     given = {"mask": [box("", 0, 120)], "zones": zones, "sections": [section], "cell_size": 4}
     return emi.map_thickness([], probes, **given)
 
@@ -159,9 +161,37 @@ def test_a_site_is_never_called_after_a_tools_output(layers, site):
 
 def test_a_small_zones_areas_are_in_square_metres_and_add_up(short_rod):
     by_zone = thickness_sheet(short_rod).details[0]
-    ((name, *cells),) = by_zone.rows
+    (name, *cells), _ = by_zone.rows
     assert "in m²" in by_zone.title and name == "base"
     assert sum(float(cell.split()[0]) for cell in cells) == pytest.approx(400, abs=10)
+
+
+def test_a_zone_off_the_map_has_no_areas_and_casts_no_doubt_on_the_whole(short_rod):
+    sheet = thickness_sheet(short_rod)
+    for table in (*sheet.details, *zone_totals(short_rod)):
+        assert list(filter(None, table.rows[-1])) == ["pit", "not mapped"]
+        assert len(table.rows[-1]) == len(table.header)
+    said = " ".join(sheet.warnings)
+    assert "Zones partly mapped: The map does not cover all of the zone 'pit'" in said
+    assert "understate" not in said and sheet.headlines[0][2].startswith("over 0.96 ha")
+    mask = Finding("partly mapped", WARNING, "Only 40% of the mask is mapped. The rest is not.")
+    both = thickness_sheet(replace(short_rod, findings=[mask, *short_rod.findings]))
+    assert "of the mapped 0.96 ha only" in both.headlines[0][2]
+    assert "understate" in both.warnings[0] and both.warnings[1:] == sheet.warnings
+
+
+def test_a_small_sites_areas_are_in_square_metres(short_rod):
+    means, classes = (
+        {name: column / 20 if name.startswith("area") else column for name, column in one.items()}
+        for one in (short_rod.means, short_rod.classes)
+    )
+    sheet = thickness_sheet(replace(short_rod, means=means, classes=classes))
+    assert sheet.headlines[0][2].startswith("over 480 m²")
+    assert sheet.summary[0].header[1] == "Area (m²)"
+    for column in (1, 3):
+        assert sum(float(row[column]) for row in sheet.summary[0].rows) == pytest.approx(
+            480, abs=15
+        )
 
 
 def test_the_classes_of_the_uncertainty_divide_the_map(short_rod):
