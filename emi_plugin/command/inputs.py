@@ -23,6 +23,7 @@ from ..formats.profiles import read_profiles
 from ..formats.read import read_survey
 from ..mapping.inputs.zones import LAYER_FIELD, ZoneLayer
 from ..mapping.options import OPTIONS
+from ..mapping.sections import name_field_among
 from ..support.errors import InputError
 
 _LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
@@ -66,7 +67,8 @@ def read_inputs(
             found[name] = list(map(LayeredModels.from_points, stored[name]))
         elif option.form == "lines" and path:
             stored[name] = _frame(path, first)
-            found[name] = _lines(stored[name], path, given.get(option.named_by))
+            field = given[option.named_by] if option.named_by else name_field_among(stored[name])
+            found[name] = _lines(stored[name], path, field)
         elif option.form in ("polygons", "obstacles", "lines"):
             found[name], stored[name] = [], None
     return {"INPUT": surveys, **found}, {"INPUT": [one.to_points() for one in surveys], **stored}
@@ -146,7 +148,9 @@ def _lines(frame: Any, path: Path, name_field: str | None) -> list[Polygon]:
         raise InputError(f"{path.name} must hold lines.")
     if name_field and name_field not in frame:
         raise InputError(f"{path.name} has no field '{name_field}'.")
-    names = frame[name_field] if name_field else range(1, len(frame) + 1)
+    numbers = list(range(1, len(frame) + 1))
+    given = frame[name_field].astype(object) if name_field else None
+    names = numbers if given is None else given.where(given.notna(), numbers)
     return [
         Polygon(str(name), list(map(shapely.get_coordinates, shapely.get_parts(shape))))
         for name, shape in zip(names, frame.geometry, strict=True)

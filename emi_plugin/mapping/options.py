@@ -191,7 +191,10 @@ _DIGGING = (
     ),
 )
 _SECTIONS = Option(
-    "SECTIONS", "lines", "Lines for sections", "The report and the sheet get a section along each."
+    "SECTIONS",
+    "lines",
+    "Lines for sections",
+    "The report and the sheet get a section along each. A field called name gives their titles.",
 )
 _CREDITS = (
     Option("TITLE", "credit", "Title", "Of the sheet and the report, such as the site's name."),

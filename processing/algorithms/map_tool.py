@@ -89,7 +89,7 @@ def _value(job: "Job", option: Option) -> Any:
         "layers": job.point_layers,
         "points": job.points if option.required else job.optional_points,
         "polygons": shapes,
-        "lines": shapes,
+        "lines": shapes if option.named_by else partial(_titled_lines, job),
         "zones": partial(_zones, job),
         "zone layers": partial(_zones, job),
         "models": partial(_models, job),
@@ -98,6 +98,13 @@ def _value(job: "Job", option: Option) -> Any:
         "rasters": job.samplers,
     }
     return readers.get(option.form, job.__getitem__)(option.name)
+
+
+def _titled_lines(job: "Job", name: str) -> list[Any]:
+    from ...emi_plugin.mapping.sections import name_field_among
+
+    fields = (field.name() for layer in job.layers(name) for field in layer.fields)
+    return job.shapes(name, name_field_among(fields))
 
 
 def _models(job: "Job", name: str) -> list[Any]:
