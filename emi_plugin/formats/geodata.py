@@ -153,7 +153,9 @@ def polygons_from_geodataframe(
 def _shape(name: str, pieces: Any) -> Polygon:
     rings: list[Floats] = []
     for piece in pieces:
-        if piece.geom_type == "Polygon":
+        if hasattr(piece, "geoms"):
+            rings += _shape(name, piece.geoms).rings
+        elif piece.geom_type == "Polygon":
             rings += [np.array(ring.coords)[:, :2] for ring in (piece.exterior, *piece.interiors)]
         else:
             rings += as_line(name, [np.array(piece.coords)[:, :2]]).rings

@@ -294,7 +294,8 @@ def test_the_command_sums_tracks_and_bases(tmp_path):
     probes = emi.read_points(CASES / "site_probes.csv", source_crs="EPSG:27700")
     x, y = probes.xy.mean(axis=0)
     track, base = shapely.LineString([(x - 20, y), (x + 20, y)]), shapely.box(x, y, x + 10, y + 10)
-    for name, shape in (("tracks", track), ("bases", base)):
+    nested = shapely.GeometryCollection([shapely.MultiPolygon([base])])
+    for name, shape in (("tracks", track), ("bases", nested)):
         frame = geopandas.GeoDataFrame({"wide": [4]}, geometry=[shape], crs=27700)
         frame.to_file(tmp_path / f"{name}.gpkg")
     flags = "--probes", CASES / "site_probes.csv", "--crs", "EPSG:27700", "-o", tmp_path / "out"
