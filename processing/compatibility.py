@@ -74,6 +74,7 @@ GRID = {
 FILL_COLOUR = _first(
     "QgsSymbolLayer.Property.FillColor", "QgsSymbolLayer.Property.PropertyFillColor"
 )
+LABEL_SIZE = _first("QgsPalLayerSettings.Property.Size")
 ALONG_LINE = _first("Qgis.LabelPlacement.Line", "QgsPalLayerSettings.Placement.Line")
 TAB_LAYOUT = _first(
     "Qgis.AttributeFormLayout.DragAndDrop", "QgsEditFormConfig.EditorLayout.TabLayout"

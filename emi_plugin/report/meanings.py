@@ -245,7 +245,7 @@ _OF_ZONES = "The map does not cover all of the zone"
 _PARTLY_MAPPED_ZONES = Meaning(
     "Zones partly mapped",
     "The figures of such a zone, and any sum of zones that includes it, leave out the ground that "
-    "is not mapped. The figures for the whole map are not affected.",
+    "is not mapped. That does not affect the figures for the whole map.",
     r"\. A zone's",
 )
 _UNFORESEEN = "The figures may be less sure than stated; the report says more."

@@ -4,15 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from qgis.core import QgsGeometry
 from qgis.PyQt import sip
 
 from ...emi_plugin.data.points import Points
-from ...emi_plugin.data.polygon import Polygon
 from ...emi_plugin.data.rasters import Image, RasterSampler
 from ...emi_plugin.mapping.products import JSON, LINES, POINTS, POLYGONS, RASTER, TABLE, Product
-from ...emi_plugin.mapping.totals.excavation import ZONE
 from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.folder import REPORT, RESULTS, Folder, named_inputs
 from ...emi_plugin.report.sheet import close_ups, mapped_box
@@ -29,6 +25,7 @@ from . import backdrop
 from .drawing import DRAWING, drawing_bytes, has_drawing
 from .drawn_layers import drawn_layers
 from .main_thread import in_main_thread
+from .names import zones_and_stretches
 from .project import ZONE_OUTLINES, Project
 from .sheets import Printing, print_map, usual_scale, widest_view
 
@@ -96,7 +93,7 @@ def write_folder(
     addresses[_BACKDROP] = _write_backdrop(job, folder, bundle, ground, stage["backdrop"])
     names = {name: [layer.name for layer in job.layers(name)] for name in addresses}
     sites = [site for name in _NAMED_AFTER_THE_SITE for site in names.get(name, ())]
-    printing = Printing(sheets, pictures, sites, _zones(layers.get(ZONE_OUTLINES)))
+    printing = Printing(sheets, pictures, sites, *zones_and_stretches(layers.get(ZONE_OUTLINES)))
 
     def draw() -> None:
         path, scale = folder.place(PROJECT), usual_scale(ground)
@@ -131,21 +128,6 @@ def _write_backdrop(
             return backdrop.FILE
         warn(f"The backdrop '{layer.name}' misses the site, and is left out. Check its CRS.")
     return None
-
-
-def _zones(outlines: Features | None) -> list[Polygon]:
-    if outlines is None:
-        return []
-    zones = []
-    for row in np.flatnonzero(outlines.columns["level"] == ZONE):
-        name, shape = outlines.columns["zone"][row], QgsGeometry()
-        shape.fromWkb(outlines.shapes[row])
-        shape.convertToMultiType()
-        rings = [
-            np.array(list(map(tuple, ring))) for part in shape.asMultiPolygon() for ring in part
-        ]
-        zones.append(Polygon(f"Zone {name}" if name.isdigit() else name, rings))
-    return zones
 
 
 def _inputs(job: "Job") -> dict[str, Any]:

@@ -28,7 +28,9 @@ def drawn_layers(maps: Sequence[MapResult], sheets: Sequence[Sheet]) -> dict[str
     if survey := maps[0].survey:
         xy = survey.points.xy
         if lines := walked_lines(survey):
-            shapes = [_line(line).simplify(_UNSEEN * np.ptp(xy, axis=0).max()) for line in lines]
+            shapes = [
+                line_shape(line).simplify(_UNSEEN * np.ptp(xy, axis=0).max()) for line in lines
+            ]
             layers[WALK] = Features({"stretch": np.arange(len(shapes)) + 1}, None, crs, shapes)
         else:
             rows = evenly_chosen(len(xy), _MOST_DOTS)
@@ -36,7 +38,7 @@ def drawn_layers(maps: Sequence[MapResult], sheets: Sequence[Sheet]) -> dict[str
     if traces := sheets[0].traces:
         letters, names, corners = zip(*traces, strict=True)
         fields = {"letter": np.array(letters, dtype=object), "name": np.array(names, dtype=object)}
-        layers[TRACES] = Features(fields, None, crs, list(map(_line, corners)))
+        layers[TRACES] = Features(fields, None, crs, list(map(line_shape, corners)))
     sampled = [result for result in maps if isinstance(result, PropertyMap)]
     for name, outlined in ((WIDTHS, _widths), (EXTRAPOLATED, _extrapolated)):
         if found := [(one.quantity.name, *row) for one in sampled for row in outlined(one)]:
@@ -46,7 +48,7 @@ def drawn_layers(maps: Sequence[MapResult], sheets: Sequence[Sheet]) -> dict[str
     return layers
 
 
-def _line(xy: Floats) -> Any:
+def line_shape(xy: Floats) -> Any:
     return QgsGeometry(QgsLineString(xy[:, 0].tolist(), xy[:, 1].tolist()))
 
 

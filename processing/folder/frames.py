@@ -11,6 +11,7 @@ from qgis.PyQt.QtGui import QColor
 from ..compatibility import GRID, METRES, SVG, TRUE_NORTH
 from .layout_items import RIGHT, Box, Page
 from .lettering import GREY, Type
+from .symbols import LEFT_OUT, PRINTED_SCALE
 
 # In mm: what the coordinates take to the left of a frame and below it, and the bar below those.
 _COORDINATES, _BAR = 3.8, 8.0
@@ -24,6 +25,8 @@ _ARROW = (
     b'<path d="M10 1l4.5 18L10 15l-4.5 4z" fill="#222"/></svg>'
 )
 _SMALL = Type(6.5)
+# In mm: half of a crowded probe's marker, and half of a zone's outline.
+_BESIDE = 0.7
 
 
 def _inner(box: Box) -> Box:
@@ -62,6 +65,7 @@ class Frame:
         self.item.setFrameEnabled(True)
         self.item.setFrameStrokeWidth(core.QgsLayoutMeasurement(0.15))
         self.item.zoomToExtent(extent_of(ground, box, self.scale))
+        core.QgsExpressionContextUtils.setLayoutItemVariable(self.item, PRINTED_SCALE, self.scale)
         self._grid()
         row = box.below(box.bottom - _BAR)._replace(left=self.area.left, width=self.area.width)
         self._scale_bar(row)
@@ -73,6 +77,13 @@ class Frame:
         first, last = (self.item.mapToItemCoords(QPointF(*xy)) for xy in corners)
         size = last - first
         return Box(self.area.left + first.x(), self.area.top + first.y(), size.x(), size.y())
+
+    def leave_out_samples(self, shapes: Sequence[Any]) -> None:
+        """Those in the shapes, and those whose markers would cover their outlines."""
+        ground = core.QgsGeometry.unaryUnion(
+            [one.buffer(_BESIDE * self.scale / 1000, 2) for one in shapes]
+        )
+        core.QgsExpressionContextUtils.setLayoutItemVariable(self.item, LEFT_OUT, ground.asWkt(2))
 
     def _grid(self) -> None:
         gap = min(_GRID_GAP, self.area.height / 5) * self.scale / 1000

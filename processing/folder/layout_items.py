@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from qgis import core
-from qgis.PyQt.QtCore import QSizeF, Qt
+from qgis.PyQt.QtCore import QPointF, QSizeF, Qt
+from qgis.PyQt.QtGui import QColor, QPolygonF
 
 from ..compatibility import BITMAP, LEGEND_GROUP, LEGEND_LABEL
 from .lettering import GREY, Type, literal
@@ -64,7 +65,34 @@ class Page:
     def lines(self, lines: Sequence[str], box: Box, kind: Type, side: Any = LEFT) -> float:
         if not any(lines):
             return box.top
-        label, height = core.QgsLayoutItemLabel(self.layout), len(lines) * kind.leading
+        label, height = self._label(lines, kind, side), len(lines) * kind.leading
+        left = box.left - _SPARE * (side == RIGHT)
+        self.place(label, Box(left, box.top, box.width + _SPARE, height + kind.leading))
+        return box.top + height
+
+    def plate(self, lines: Sequence[str], box: Box, kind: Type) -> Any:
+        """Text on white, to be read over any colour."""
+        # QGIS must not break the lines again.
+        unbroken = [line.replace(" ", "\u00a0") for line in lines]
+        label = self._label(unbroken, kind, Qt.AlignmentFlag.AlignHCenter)
+        label.setVAlign(Qt.AlignmentFlag.AlignVCenter)
+        label.setBackgroundEnabled(True)
+        label.setBackgroundColor(QColor(255, 255, 255, 225))
+        return self.place(label, box)
+
+    def leader(self, ends: Sequence[Sequence[float]], colour: str) -> Any:
+        origin = self.layout.pageCollection().page(self._number).pos()
+        corners = QPolygonF([origin + QPointF(*end) for end in ends])
+        line = core.QgsLayoutItemPolyline(corners, self.layout)
+        symbol = core.QgsLineSymbol.createSimple({"color": "255,255,255,170", "width": "0.4"})
+        look = {"color": colour, "width": "0.13"}
+        symbol.appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
+        line.setSymbol(symbol)
+        self.layout.addLayoutItem(line)
+        return line
+
+    def _label(self, lines: Sequence[str], kind: Type, side: Any) -> Any:
+        label = core.QgsLayoutItemLabel(self.layout)
         label.setText(literal("\n".join(lines)))
         label.setHAlign(side)
         if hasattr(label, "setTextFormat"):
@@ -72,9 +100,7 @@ class Page:
         else:
             label.setFont(kind.font())
             label.setFontColor(kind.text_format().color())
-        left = box.left - _SPARE * (side == RIGHT)
-        self.place(label, Box(left, box.top, box.width + _SPARE, height + kind.leading))
-        return box.top + height
+        return label
 
     def picture(self, name: str, content: bytes, box: Box, form: Any = BITMAP) -> Any:
         """Held in the project, which then needs no file beside it."""

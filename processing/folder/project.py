@@ -82,23 +82,18 @@ class Project:
         """Of the printed map with that number, from the top down to the map itself."""
         raster = self._sheets[index].raster
         filled = "classes" if raster == "class" and "classes" in self._made else raster
-        return self._of(index, "samples_used", TRACES, ZONE_OUTLINES, "mask", "radar", WALK, filled)
+        return self._of(index, "samples_used", ZONE_OUTLINES, TRACES, "mask", "radar", WALK, filled)
 
     def doubt_layers(self, index: int) -> list[Any]:
         return self._of(index, "dots", ZONE_OUTLINES, "mask", "radar", EXTRAPOLATED, WIDTHS)
-
-    def labelled_within(self, index: int) -> float | None:
-        """The n of the smallest scale 1:n at which its samples have labels; None without any."""
-        layers = self._of(index, "samples_used")
-        return layers[0].labeling().settings().minimumScale if layers else None
 
     def backdrop_layers(self) -> list[Any]:
         return self._of(0, "backdrop")
 
     def _add_lines(self) -> None:
         only = self._bundle.maps[0].quantity.name * (len(self._sheets) > 1)
-        self._vector(TRACES, "Sections", symbols.dress_traces, ABOVE, True)
         self._vector(ZONE_OUTLINES, "Zones", partial(symbols.dress_zones, only), ABOVE, True)
+        self._vector(TRACES, "Sections", symbols.dress_traces, ABOVE, True)
         self._vector("mask", "Outline", symbols.dress_outline, ABOVE, True)
         self._vector(
             "radar", "Radar picks", partial(symbols.dress_dots, 0.4, "#555555"), ABOVE, True
@@ -156,9 +151,7 @@ class Project:
         else:
             main = next(iter(self._bundle.contents))
             colour = symbols.colour_on_ramp(self._style(main, result))
-        look = partial(
-            symbols.dress_samples, result._used, colour, self._scale, result.quantity.is_thickness
-        )
+        look = partial(symbols.dress_samples, result._used, colour, result.quantity.is_thickness)
         title = product.title_of(result)
         title += f" of {result.quantity.name}" * (len(self._sheets) > 1)
         self._of_one_map(product.name, result, title, look, ABOVE, result is self._bundle.maps[0])

@@ -1,6 +1,6 @@
 """The printed map: for each property its map and its uncertainty, then whatever a site needs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,10 +9,10 @@ import numpy as np
 from qgis import core
 
 from ...emi_plugin import __version__
-from ...emi_plugin.data.points import lie_along_x
-from ...emi_plugin.data.polygon import Polygon
+from ...emi_plugin.data.points import Points, lie_along_x
+from ...emi_plugin.data.polygon import Polygon, inside
 from ...emi_plugin.mapping.inputs.samples import Quantity
-from ...emi_plugin.mapping.results import MapResult
+from ...emi_plugin.mapping.results import MapResult, PropertyMap
 from ...emi_plugin.report.bundle import Bundle
 from ...emi_plugin.report.credits import Credits
 from ...emi_plugin.report.figures import Picture
@@ -30,8 +30,10 @@ from ..compatibility import EXPORTED, REAL_TEXT
 from .frames import Frame, extent_of, scale_for
 from .layout_items import RIGHT, Box, Page
 from .lettering import GREY, WARNING, Type
+from .names import Names, Outline
 from .printed_tables import FittedTable
 from .project import Project
+from .symbols import labelled_within
 
 # In mm: the space between the heading and the foot, and the map's and the side's parts of it.
 _BODY, _MAP, _SIDE = Box(10, 27, 277, 170), Box(10, 27, 188, 170), Box(204, 26.3, 83, 171)
@@ -40,20 +42,27 @@ _MOST_NOTES, _GAP = 42.0, 3.0
 # In mm on the page. Narrower ground does not show its colour.
 _NARROWEST = 1.5
 _COLUMNS, _ROWS = 3, 2
+# The first place on a page of close-ups, with its heading.
+_PANEL = Box(_BODY.left, _BODY.top, (_BODY.width + 4) / _COLUMNS - 4, _BODY.height / _ROWS - 1)
+_PANEL_MAP = _PANEL.below(_PANEL.top + 4.5)
+# A zone's close-up shows at least so many samples. Six pages hold a large wind farm's bases.
+_SEVERAL, _MOST_ZONE_CLOSE_UPS = 3, 36
 _HEADING, _TEXT, _REMARK = Type(8.5, bold=True), Type(7.5), Type(6.5, colour=GREY)
 _NOTE = Type(7, colour=WARNING)
 _NOTES = "What limits these figures"
+_IN_CLOSE_UPS = "What was measured in a zone with a letter is shown only in its close-up."
 
 
 class Printing(NamedTuple):
     """For each map its sheet and pictures; the names of the layers, which may tell the site's; and
-    the zones, after which close-ups are named.
+    the zones, with the stretches of those that are lines.
     """
 
     sheets: Sequence[Sheet]
     pictures: Sequence[Sequence[Picture]]
     layer_names: Sequence[str]
-    zones: Sequence[Polygon]
+    zones: Sequence[Outline]
+    stretches: Sequence[Outline]
 
 
 def usual_scale(ground: Sequence[float]) -> float:
@@ -110,6 +119,7 @@ class _Printer:
         self._layout, self._project, self._index = layout, project, index
         self._sheet, self._pictures = printing.sheets[index], list(printing.pictures[index])
         self._zones, self._parties = printing.zones, credits.parties
+        self._stretches, self._dots = printing.stretches, np.empty((0, 2))
         self._headings = credits.headings(self._sheet.subject, printing.layer_names)
         self.pages: list[Page] = []
         # What finds no room on the first page.
@@ -123,15 +133,18 @@ class _Printer:
             "Printed map", [*project.main_layers(self._index), *project.backdrop_layers()]
         )
         if "interval" in result.rasters:
-            parts = close_ups(grid, self._zones)
+            parts = close_ups(grid, [Polygon(zone.name, zone.rings) for zone in self._zones])
+            samples = result._used if isinstance(result, PropertyMap) else None
+            self._dots = samples.xy if samples else self._dots
             doubt = self._theme("Printed uncertainty", project.doubt_layers(self._index))
-            self._main(main, ground, parts, result.quantity)
+            enlarged = self._main(main, ground, parts, result.quantity, samples)
             self._uncertainty(doubt, ground)
             self._more_notes()
-            self._zones_page(main, ground)
-            self._close_ups(main, parts, "Close-ups, with values where there is room")
+            self._zones_page(main, ground, enlarged, len(parts))
+            every = [*parts, *(CloseUp(zone.name, zone.box) for zone in enlarged)]
+            self._close_ups(main, every, "Close-ups, with names and values where there is room")
             if 1000 * usual_width(grid) / usual_scale(ground) < _NARROWEST:
-                self._close_ups(doubt, parts, "Close-ups of the uncertainty")
+                self._close_ups(doubt, parts, "Close-ups of the uncertainty", has_sections=False)
             self._sections()
         else:
             self._slices()
@@ -139,7 +152,10 @@ class _Printer:
             self._sections()
             if not lie_along_x(result.points):
                 title = f"{self._sheet.subject} (mS/m)"
-                self._plain_map("The survey, over the top slice", main, ground, title)
+                page, frame, top = self._plain_map(
+                    "The survey, over the top slice", main, ground, title
+                )
+                _remark(page, self._name(page, frame, {}), top)
         self._tables([*self._sheet.totals, *self._later_tables, *self._sheet.details])
 
     def _theme(self, name: str, layers: Sequence[Any]) -> str:
@@ -164,22 +180,50 @@ class _Printer:
         return page
 
     def _main(
-        self, theme: str, ground: Sequence[float], parts: Sequence[CloseUp], quantity: Quantity
-    ) -> None:
+        self,
+        theme: str,
+        ground: Sequence[float],
+        parts: Sequence[CloseUp],
+        quantity: Quantity,
+        samples: Points | None,
+    ) -> list[Outline]:
+        """Returns the zones whose samples it leaves to close-ups."""
         page, notes = self._new(), self._notes_within(_MAP.width, _MOST_NOTES)
         height = _notes_height(notes, _MAP.width)
         frame = Frame(
             page, theme, ground, _MAP._replace(height=_MAP.height - height - _GAP * bool(notes))
         )
         _write_notes(page, notes, _MAP.below(_MAP.bottom - height))
-        _mark_close_ups(page, frame, parts)
+        taken = _mark_close_ups(page, frame, parts)
+        others = [zone for zone in self._zones if all(zone.name != part.name for part in parts)]
+        enlarged = _to_enlarge(others, samples, frame.scale) if samples else []
         layers = self._project.main_layers(self._index)
         top = _legend(page, frame, layers, _SIDE.below(self._headlines(page)))
-        if (within := self._project.labelled_within(self._index)) is not None:
-            key = _key_to_samples(quantity, frame.scale <= within, self._sheet.raster == "class")
-            key += " Zones are named where there is room." * bool(self._zones)
-            top = page.paragraphs([key], _SIDE.below(top + 1.5), _REMARK)
-        self._tables_beside(page, top)
+        key = []
+        if samples:
+            are_labelled = frame.scale <= labelled_within(samples)
+            key = [_key_to_samples(quantity, are_labelled, self._sheet.raster == "class")]
+        titles = _leave_to_close_ups(frame, enlarged, len(parts))
+        key += [_IN_CLOSE_UPS] * bool(enlarged)
+        remarks = self._name(page, frame, titles, taken)
+        self._tables_beside(page, _remark(page, [*key, *remarks], top))
+        return enlarged
+
+    def _name(
+        self,
+        page: Page,
+        frame: Frame,
+        titles: Mapping[str, str],
+        taken: Sequence[Box] = (),
+        stretches: Sequence[Outline] = (),
+        has_sections: bool = True,
+    ) -> list[str]:
+        """Returns what must be said of any names that are missing."""
+        traces = self._sheet.traces if has_sections else ()
+        if not (self._zones or traces):
+            return []
+        names = Names(page, frame, self._zones, traces, self._dots, taken)
+        return names.letter_sections() + names.name_zones(titles) + names.label_stretches(stretches)
 
     def _headlines(self, page: Page) -> float:
         """With the sheet's remark. Returns where they end."""
@@ -223,6 +267,7 @@ class _Printer:
         frame = Frame(page, theme, ground, _MAP)
         top = _titled(page, "How sure the map is", self._sheet.doubt, _SIDE.top)
         top = _legend(page, frame, layers, _SIDE.below(top))
+        top = _remark(page, self._name(page, frame, {}, has_sections=False), top)
         _titled(page, "Method", self._sheet.method, top + 2 * _GAP)
 
     def _slices(self) -> None:
@@ -245,18 +290,31 @@ class _Printer:
         top = _titled(page, "How sure the map is", doubt, top)
         _titled(page, "Method", method, top + _GAP)
 
-    def _plain_map(self, topic: str, theme: str, ground: Sequence[float], title: str = "") -> None:
+    def _plain_map(
+        self, topic: str, theme: str, ground: Sequence[float], title: str = ""
+    ) -> tuple[Page, Frame, float]:
+        """Also returns where its legend ends."""
         page = self._new(topic)
         frame, top = Frame(page, theme, ground, _MAP), page.paragraphs([title], _SIDE, _HEADING)
-        _legend(page, frame, self._project.main_layers(self._index), _SIDE.below(top))
+        layers = self._project.main_layers(self._index)
+        return page, frame, _legend(page, frame, layers, _SIDE.below(top))
 
-    def _zones_page(self, theme: str, ground: Sequence[float]) -> None:
-        """Tracks and bases on a part of the site are too small on the main map."""
-        if rings := [ring for zone in self._zones for ring in zone.rings]:
-            corners = np.vstack(rings)
-            box = *corners.min(axis=0), *corners.max(axis=0)
-            if usual_scale(box) <= usual_scale(ground) / 2:
-                self._plain_map("The zones, with names where there is room", theme, box)
+    def _zones_page(
+        self, theme: str, ground: Sequence[float], enlarged: Sequence[Outline], first_letter: int
+    ) -> None:
+        """For the chainage; and for zones on a part of the site, which are small on its map."""
+        view = widest_view(ground)
+        if not (boxes := [zone.box for zone in self._zones if zone.shape.intersects(view)]):
+            return
+        box = (*np.min(boxes, axis=0)[:2].tolist(), *np.max(boxes, axis=0)[2:].tolist())
+        # One zone may go on far beyond the map.
+        box = Outline("", core.QgsGeometry.fromRect(view.intersect(core.QgsRectangle(*box)))).box
+        if self._stretches or usual_scale(box) <= usual_scale(ground) / 2:
+            topic = "The zones" + ", with chainage in metres" * bool(self._stretches)
+            page, frame, top = self._plain_map(topic, theme, box)
+            titles = _leave_to_close_ups(frame, enlarged, first_letter)
+            remarks = self._name(page, frame, titles, stretches=self._stretches)
+            _remark(page, [_IN_CLOSE_UPS] * bool(enlarged) + remarks, top)
 
     def _stack(self, page: Page, box: Box) -> None:
         """The next picture, and as many more as have room."""
@@ -274,15 +332,18 @@ class _Printer:
             top = page.paragraphs([self._sheet.under_sections], _BODY.below(_BODY.top - 2), _REMARK)
             self._stack(page, _BODY.below(max(top, _BODY.top)))
 
-    def _close_ups(self, theme: str, parts: Sequence[CloseUp], topic: str) -> None:
-        width, height = (_BODY.width + 4) / _COLUMNS, _BODY.height / _ROWS
+    def _close_ups(
+        self, theme: str, parts: Sequence[CloseUp], topic: str, has_sections: bool = True
+    ) -> None:
         for index, (name, ground) in enumerate(parts):
             if not (place := index % (_COLUMNS * _ROWS)):
                 page = self._new(topic)
             row, column = divmod(place, _COLUMNS)
-            box = Box(_BODY.left + column * width, _BODY.top + row * height, width - 4, 4.5)
-            page.text(f"{close_up_letter(index)} {name}", box, _HEADING)
-            Frame(page, theme, ground, box._replace(top=box.bottom, height=height - 5.5))
+            left, down = _PANEL.left + column * (_PANEL.width + 4), row * _BODY.height / _ROWS
+            heading = Box(left, _PANEL.top + down, _PANEL.width, _PANEL_MAP.top - _PANEL.top)
+            page.text(f"{close_up_letter(index)} {name}", heading, _HEADING)
+            frame = Frame(page, theme, ground, _PANEL_MAP._replace(left=left, top=heading.bottom))
+            self._name(page, frame, {name: ""}, has_sections=has_sections)
 
     def _tables(self, tables: Sequence[Table]) -> None:
         """Short ones share a page, and only one that is longer than a page is split."""
@@ -295,6 +356,34 @@ class _Printer:
                     page, top = self._new("Tables"), _BODY.top
                 stop = max(fitted.end_within(start, _BODY.bottom - top), start + 1)
                 top, start = fitted.draw(page, _BODY.below(top), start, stop) + 2 * _GAP, stop
+
+
+def _to_enlarge(zones: Sequence[Outline], samples: Points, scale: float) -> list[Outline]:
+    """Bases and pits whose samples' values show in a close-up, and not at the `scale`."""
+    counts, labelled = {}, labelled_within(samples)
+    for number, zone in enumerate(zones):
+        if zone.is_long or scale_for(zone.box, _PANEL_MAP) > min(labelled, scale / 2):
+            continue
+        held = samples.take(np.flatnonzero(inside([Polygon("", zone.rings)], samples.xy)))
+        if len(held) >= _SEVERAL and scale > min(labelled, labelled_within(held)):
+            counts[number] = len(held)
+    most_probed = sorted(counts, key=lambda number: -counts[number])[:_MOST_ZONE_CLOSE_UPS]
+    return [zones[number] for number in sorted(most_probed)]
+
+
+def _leave_to_close_ups(frame: Frame, zones: Sequence[Outline], first: int) -> dict[str, str]:
+    """Returns their names with their close-ups' letters, which go on from the `first`."""
+    if zones:
+        frame.leave_out_samples([zone.shape for zone in zones])
+    return {
+        zone.name: f"{zone.short_name} {close_up_letter(index)}"
+        for index, zone in enumerate(zones, first)
+    }
+
+
+def _remark(page: Page, sentences: Sequence[str], top: float) -> float:
+    """Under a legend that ends at `top`. Returns where it ends."""
+    return page.paragraphs([" ".join(sentences)], _SIDE.below(top + 1.5 * bool(sentences)), _REMARK)
 
 
 def _titled(page: Page, heading: str, text: str, top: float) -> float:
@@ -331,8 +420,8 @@ def _write_notes(page: Page, notes: Sequence[str], box: Box) -> float:
     return page.paragraphs(notes, box.below(top), _NOTE)
 
 
-def _mark_close_ups(page: Page, frame: Frame, parts: Sequence[CloseUp]) -> None:
-    """Each letter takes the place beside its box where it covers the least."""
+def _mark_close_ups(page: Page, frame: Frame, parts: Sequence[CloseUp]) -> list[Box]:
+    """Each letter takes the place beside its box where it covers the least. Returns those."""
     kind, places = Type(7, bold=True), [frame.place_of(part.box) for part in parts]
     boxes = [Box(b.left - 0.5, b.top - 0.5, b.width + 1, b.height + 1) for b in places]
     taken = list(boxes)
@@ -356,3 +445,4 @@ def _mark_close_ups(page: Page, frame: Frame, parts: Sequence[CloseUp]) -> None:
         )
         page.outline(box)
         page.lines([letter], taken[-1], kind)
+    return taken[len(boxes) :]

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 from qgis import core
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 from scipy.spatial import KDTree
 
 from ...emi_plugin.data.points import Points
 from ...emi_plugin.mapping.products import DEPTH
 from ...emi_plugin.mapping.totals.excavation import ZONE
-from ..compatibility import ALONG_LINE, FILL_COLOUR
+from ..compatibility import ALONG_LINE, FILL_COLOUR, LABEL_SIZE
 from ..writing.styles import Style, colours_of, label_settings, set_labels
 from .lettering import literal
 
@@ -19,7 +20,14 @@ from .lettering import literal
 _LABEL_ROOM = 3.5
 # In m: the gap that stands in where there is only one.
 _FAR = 1e4
-_FAINT, _ZONE_INK = "40,40,40,130", "#8c1020"
+# The zones' colour is in neither the depths' ramp nor the uncertainty's.
+_FAINT, ZONE_INK = "40,40,40,130", "#7a0177"
+# Variables of the printed map's frames: the n of 1:n, and ground whose samples are shown elsewhere.
+PRINTED_SCALE, LEFT_OUT = "emi_scale", "emi_left_out"
+# Those frames have their names as items of the page.
+_NOT_PRINTED = f"@{PRINTED_SCALE} IS NULL"
+# In mm: the least at which a circle's colour shows, and at which another shape is told from it.
+_LEAST_CIRCLE, _LEAST_SHAPE = 0.8, 1.7
 
 
 def class_colours(names: Any) -> list[str]:
@@ -63,42 +71,52 @@ def _between(least: float, most: float) -> Any:
     return limits
 
 
-def dress_samples(samples: Points, colour: str, scale: float, in_cm: bool, layer: Any) -> None:
+def dress_samples(samples: Points, colour: str, in_cm: bool, layer: Any) -> None:
     """Filled with the map's colour for their own value, so that any which differ stand out.
 
     With `in_cm`, their labels in m end at the centimetre.
     """
     kinds = [('NOT "minimum" AND NOT "maximum"', "Measured", "circle", 1.0)]
     for name, label, shape in (
-        ("minimum", "At least this", "triangle"),
+        ("minimum", "At least this", "equilateral_triangle"),
         ("maximum", "At most this", "square"),
     ):
         if samples.fields[name].any():
-            kinds.append((f'"{name}"', label, shape, 1.3 if shape == "triangle" else 0.9))
+            kinds.append((f'"{name}"', label, shape, 0.9 if shape == "square" else 1.45))
     rules = core.QgsRuleBasedRenderer.Rule(None)
+    shown = f"if(@{LEFT_OUT} IS NULL, TRUE, disjoint($geometry, geom_from_wkt(@{LEFT_OUT})))"
     for test, label, shape, larger in kinds:
         symbol = _marker(shape, colour, usual_gap(samples), larger)
-        rules.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, label))
+        rules.appendChild(
+            core.QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"{test} AND {shown}", label)
+        )
     layer.setRenderer(core.QgsRuleBasedRenderer(rules))
     figures = """round("value", 2 - floor(log10(max(abs("value"), 1e-9))))"""
     figures = 'round("value", 2)' if in_cm else figures
     text = f"""if("minimum", '>', if("maximum", '<', '')) || {figures}"""
+    # QGIS takes local coordinates for degrees, so the scale that it tests is none of theirs.
+    if samples.crs is None:
+        text = f"if(@{PRINTED_SCALE} > {labelled_within(samples)!r}, NULL, {text})"
     settings = label_settings(text, 6.5 if len(samples) <= 80 else 5, is_expression=True)
+    # A close-up has room for larger type.
+    size = f"if(2 * @{PRINTED_SCALE} < {labelled_within(samples)!r}, 6.5, NULL)"
+    settings.dataDefinedProperties().setProperty(LABEL_SIZE, core.QgsProperty.fromExpression(size))
     settings.dist = 1.2
     settings.priority, settings.minimumScale = 2, labelled_within(samples)
-    # QGIS takes local coordinates for degrees, so the scale that it tests is none of theirs.
-    settings.scaleVisibility = samples.crs is not None or scale > settings.minimumScale
+    settings.scaleVisibility = samples.crs is not None
     set_labels(layer, settings)
 
 
 def _marker(shape: str, colour: str, gap: float, larger: float) -> Any:
     """A dark ring within a white one shows on the lightest class and on the darkest."""
-    layers = []
+    layers, least = [], _LEAST_CIRCLE if shape == "circle" else _LEAST_SHAPE
     for fill, share in (("white", 1.0), ("#222222", 0.84), ("white", 0.68)):
         look = {"name": shape, "color": fill, "outline_style": "no"}
         layers.append(
-            _sized(look, 0.6 * gap * larger * share, 0.8 * larger * share, 2.5 * larger * share)
+            _sized(look, 0.6 * gap * larger * share, least * larger * share, 2.5 * larger * share)
         )
+        # Bounds lie on top.
+        layers[-1].setRenderingPass(int(shape != "circle"))
     layers[-1].setDataDefinedProperty(FILL_COLOUR, core.QgsProperty.fromExpression(colour))
     return _stacked(layers)
 
@@ -144,9 +162,9 @@ def dress_dots(size: float, colour: str, layer: Any) -> None:
     _single(layer, core.QgsMarkerSymbol.createSimple(look))
 
 
-def dress_line(width: float, colour: str, layer: Any, pattern: str = "solid") -> None:
+def dress_line(width: float, colour: str, layer: Any) -> None:
     """Of a layer of lines, or around the polygons of one."""
-    look = {"outline_color": colour, "outline_width": f"{width:.3f}", "outline_style": pattern}
+    look = {"outline_color": colour, "outline_width": f"{width:.3f}"}
     if "Line" in core.QgsWkbTypes.displayString(layer.wkbType()):
         _single(layer, core.QgsLineSymbol.createSimple(look))
     else:
@@ -171,14 +189,14 @@ def dress_zones(only: str, layer: Any) -> None:
     Several maps repeat the zones, so `only` those of that property are labelled, if it is given.
     """
     dress_line(0.55, "255,255,255,220", layer)
-    look = {"outline_color": "#b2182b", "outline_width": "0.28"}
+    look = {"outline_color": ZONE_INK, "outline_width": "0.28"}
     layer.renderer().symbol().appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
     # A bare number would be taken for a probe's value.
     title = """if(regexp_match("zone", '^[0-9]+$'), 'Zone ', '') || "zone\""""
-    name = label_settings(title, 7, is_expression=True, colour=_ZONE_INK, bold=True)
+    name = label_settings(title, 7, is_expression=True, colour=ZONE_INK, bold=True)
     name.priority, name.autoWrapLength = 10, 22
     metres = """round("from_m") || '–' || round("to_m")"""
-    chainage = label_settings(metres, 5, is_expression=True, colour=_ZONE_INK)
+    chainage = label_settings(metres, 5, is_expression=True, colour=ZONE_INK)
     chainage.priority = 4
     for settings in (name, chainage):
         settings.centroidInside, settings.dist = True, 0.8
@@ -194,21 +212,31 @@ def _label_by_rules(layer: Any, labels: Sequence[tuple[Any, str]]) -> None:
     """Each is its settings, and the test of the features that get it."""
     rules = core.QgsRuleBasedLabeling.Rule(None)
     for settings, test in labels:
-        rules.appendChild(core.QgsRuleBasedLabeling.Rule(settings, 0, 0, test))
+        rules.appendChild(
+            core.QgsRuleBasedLabeling.Rule(settings, 0, 0, f"{_NOT_PRINTED} AND {test}")
+        )
     layer.setLabeling(core.QgsRuleBasedLabeling(rules))
     layer.setLabelsEnabled(True)
 
 
 def dress_traces(layer: Any) -> None:
     """With its letter at the start of each, and that letter with a prime at its end."""
-    dress_line(0.3, "#000000", layer, "dash dot")
+    # The band shows on both sides of a track that the line follows, and that is drawn over it.
+    dress_line(1.8, "0,0,0,45", layer)
+    look = {"color": "#000000", "width": "0.25", "line_style": "dash dot"}
+    layer.renderer().symbol().symbolLayer(0).setPenCapStyle(Qt.PenCapStyle.FlatCap)
+    layer.renderer().symbol().appendSymbolLayer(core.QgsSimpleLineSymbolLayer.create(look))
     labels = []
     for text, end in (('"letter"', "start_point"), ("\"letter\" || '′'", "end_point")):
         settings = label_settings(text, 9, is_expression=True, bold=True)
         settings.geometryGenerator, settings.geometryGeneratorEnabled = f"{end}($geometry)", True
         settings.priority, settings.dist = 10, 0.5
-        labels.append((settings, ""))
+        labels.append((settings, "TRUE"))
     _label_by_rules(layer, labels)
+    # It keeps the probes' values off the line.
+    obstacle = core.QgsPalLayerSettings()
+    obstacle.drawLabels = False
+    layer.labeling().rootRule().appendChild(core.QgsRuleBasedLabeling.Rule(obstacle))
 
 
 def dress_contours(field: str, layer: Any) -> None:

@@ -209,7 +209,7 @@ def label_settings(
     text.setFont(font)
     text.setSize(size)
     text.setColor(QColor(colour))
-    halo.setSize(size / 14)
+    halo.setSize(max(size / 14, 0.5))
     halo.setEnabled(True)
     text.setBuffer(halo)
     settings.setFormat(text)

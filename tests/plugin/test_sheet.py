@@ -37,11 +37,26 @@ def picture(path, bands, crs, corner, size, kind=gdal.GDT_Byte, palette=None):
     gdal.GetDriverByName("GTiff").CreateCopy(str(path), dataset)
 
 
+def named(kind, corners):
+    layer = core.QgsVectorLayer(f"{kind}?crs=EPSG:3031&field=Name:string", kind, "memory")
+    for name, xy in corners.items():
+        text = ", ".join(f"{x} {y}" for x, y in POLAR + xy)
+        feature = core.QgsFeature(layer.fields())
+        feature["Name"] = name
+        text = f"({text})" if kind == "Polygon" else text
+        feature.setGeometry(core.QgsGeometry.fromWkt(f"{kind} ({text})"))
+        layer.dataProvider().addFeature(feature)
+    return layer
+
+
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
-    """The folder and the project of 100 probes on a wedge, with a rod that ended at 2 m."""
+    """The folder and the project of 100 probes on a wedge, with a rod that ended at 2 m. Nine more
+    are in a base at the end of a track, and a section leaves the map.
+    """
     folder, context = tmp_path_factory.mktemp("sheet"), core.QgsProcessingContext()
     xy = 30.0 * np.indices((10, 10)).reshape(2, -1).T
+    xy = np.vstack([xy, 101 + 4.0 * np.indices((3, 3)).reshape(2, -1).T])
     depth = (xy[:, 0] / 100 + np.sin(xy[:, 1]) / 9).round(2).clip(0, 2)
     probes = memory_layer(Points(*(POLAR + xy).T, {"depth": depth}, "EPSG:3031", "results"))
     picture(
@@ -55,6 +70,12 @@ def made(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(contents, "_BACKDROP_PIXELS", 200)
         given = {"BACKDROP": folder / "photo.tif", "FOLDER": folder / "out", "CELL_SIZE": 15}
+        given |= {"ZONE_FIELD": "Name", "ZONE_WIDTH": 5, "CHAINAGE": 50}
+        given["ZONES"] = named("LineString", {"Track": [(5, 105), (105, 105)]})
+        squares = {"Base [% 1 %]": 98, "Far pit": 900}
+        corners = np.array([(0, 0), (14, 0), (14, 14), (0, 14), (0, 0)])
+        given["MORE_ZONES"] = [named("Polygon", {k: at + corners for k, at in squares.items()})]
+        given["SECTIONS"] = named("LineString", {"Drain $x^$": [(5, 105), (900, 105)]})
         Runner(context, folder)("mapthickness", PROBES=probes, **credits, **given)
     context.temporaryLayerStore().removeAllMapLayers()
     (folder / "photo.tif").unlink()
@@ -78,7 +99,7 @@ def test_the_pages_say_what_a_client_needs_and_keep_credits_as_text(made):
     first, second = (said(made[1], page) for page in (0, 1))
     assert first.count(AWKWARD) == second.count(AWKWARD) == 2 and "results" not in first
     assert "Peat volume" in first and "the totals are too low" in first and "write" not in first
-    assert "from 100 probes" in second and "Page 2 of 2" in second
+    assert "from 109 probes" in second and "Page 2 of 6" in second
     themes = made[1].mapThemeCollection()
     for page, lowest in enumerate(["Backdrop", "Width of the interval"]):
         (frame,) = items(made[1], core.QgsLayoutItemMap, page)
@@ -87,6 +108,32 @@ def test_the_pages_say_what_a_client_needs_and_keep_credits_as_text(made):
         assert f"1:{frame.extent().width() / frame.rect().width() * 1000:,.0f} at A4" in said(
             made[1], page
         )
+
+
+def test_every_zone_is_named_or_missed_aloud_and_only_the_zones_page_has_chainage(made):
+    first, second, zones, close_ups = (said(made[1], page) for page in range(4))
+    for text in (first, second, zones):
+        assert "Track" in text and "Base [% 1 %]" in text and "Beyond this frame: Far pit." in text
+    assert "Base [% 1 %] (a)" in first and "(a) Base [% 1 %]" in close_ups and "to A′" in first
+    assert "0–50" in zones and "50–100" in zones and "0–50" not in first + second
+    (sections,) = made[1].mapLayersByName("Sections")
+    assert next(sections.getFeatures())["name"] == "Drain $x^$"
+
+
+def test_a_crowded_bases_probes_are_left_to_its_close_up(made):
+    (probes,) = made[1].mapLayersByName("Probes")
+    for page, count in ((0, 100), (3, 109)):
+        (frame,) = items(made[1], core.QgsLayoutItemMap, page)
+        context, renderer = core.QgsRenderContext(), probes.renderer().clone()
+        context.setExpressionContext(frame.createExpressionContext())
+        renderer.startRender(context, probes.fields())
+        drawn = 0
+        for feature in probes.getFeatures():
+            context.expressionContext().setFeature(feature)
+            drawn += renderer.willRenderFeature(feature, context)
+        renderer.stopRender(context)
+        assert drawn == count
+    assert frame.scale() < 1000 and "shown only in its close-up" in said(made[1], 0)
 
 
 def test_the_arrow_points_away_from_the_south_pole(made):
@@ -112,11 +159,16 @@ def test_each_probe_has_the_colour_of_its_own_class_and_a_label(made):
 
 
 def test_nothing_on_a_page_overlaps_or_leaves_it(made):
-    for page in (0, 1):
-        boxes = []
+    for page in (0, 1, 2):
+        boxes, names = [], []
         for item in items(made[1], core.QgsLayoutItem, page):
             box = Box(item.pagePos().x(), item.pagePos().y(), 0, 0)
             width, height = item.rect().width(), item.rect().height()
+            if isinstance(item, core.QgsLayoutItemPolyline):
+                continue
+            if isinstance(item, core.QgsLayoutItemLabel) and item.hasBackground():
+                names.append(box._replace(width=width, height=height))
+                continue
             if isinstance(item, core.QgsLayoutItemLabel):
                 # A label has 4 mm to spare beside its lines, and one line below them.
                 lines = item.text().count("\n") + 1
@@ -126,6 +178,10 @@ def test_nothing_on_a_page_overlaps_or_leaves_it(made):
                 height -= 6
             if not isinstance(item, core.QgsLayoutItemPage | core.QgsLayoutItemPicture):
                 boxes.append(box._replace(width=width, height=height))
+        assert not any(a.overlap(b) for a, b in combinations(names, 2))
+        (frame,) = items(made[1], core.QgsLayoutItemMap, page)
+        area = Box(frame.pagePos().x(), frame.pagePos().y(), *frame.rect().getRect()[2:])
+        assert names and all(area.overlap(one) > 0.999 * one.width * one.height for one in names)
         assert len(boxes) > 10 and max(a.overlap(b) for a, b in combinations(boxes, 2)) < 1
         assert all(box.left + box.width < 290 and box.bottom < 205 for box in boxes)
 
