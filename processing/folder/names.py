@@ -24,8 +24,12 @@ from .symbols import ZONE_INK
 _NAME, _CHAINAGE = Type(6.5, bold=True, colour=ZONE_INK), Type(5.5)
 _LETTER = Type(9, bold=True, colour="#000000")
 # In mm: the leaders that are tried, the width at which a name wraps, and its plate's margins.
-_NAME_LEADERS, _SHORT_LEADERS = (0, 3, 5, 7, 10, 14, 19, 25), (2, 3.5, 5, 7, 10, 14)
+_NAME_LEADERS, _LETTER_LEADERS = (0, 3, 5, 7, 10, 14, 19, 25), (2, 3.5, 5, 7, 10, 14)
 _WIDEST, _MARGINS = 30.0, (1.0, 0.2)
+# In mm along a track. The leaders of chainages that are closer cannot be told apart.
+_CHAINAGE_GAP = 6.0
+# In mm. A chainage that stood farther off would be taken for another track's.
+_CHAINAGE_LEADERS = 2, 3.5, 5, 7
 # The shares of a long zone's length at which a leader may start, the best first.
 _ALONG = 0.5, 0.4, 0.6, 0.3, 0.7, 0.15, 0.85
 # A zone is long, as a track is, if its area is under this share of the square on its diagonal.
@@ -116,7 +120,7 @@ class Names:
                 is_shown = self._view.contains(*map(float, line[end]))
                 place = line[end] if is_shown else place
                 if not self._write(
-                    text if is_shown else f"to {text}", _LETTER, [place], _SHORT_LEADERS
+                    text if is_shown else f"to {text}", _LETTER, [place], _LETTER_LEADERS
                 ):
                     crowded.append(text)
         return [f"There is no room for the sections' {listed(crowded)}."] if crowded else []
@@ -138,10 +142,14 @@ class Names:
         return [text.format(listed(names)) for text, names in remarks if names]
 
     def label_stretches(self, stretches: Sequence[Outline]) -> list[str]:
-        """Returns any remarks."""
-        shown = (one._replace(shape=one.shape.clipped(self._view)) for one in stretches)
+        """Every second or third and so on, if they are too short. Returns any remarks."""
+        if not stretches:
+            return []
+        length = 1000 * np.median([one.shape.length() / 2 for one in stretches]) / self._frame.scale
+        chosen = stretches[:: int(np.ceil(_CHAINAGE_GAP / length))]
+        shown = (one._replace(shape=one.shape.clipped(self._view)) for one in chosen)
         count = sum(
-            self._write(name, _CHAINAGE, _along(shape, _ALONG[:5]), _SHORT_LEADERS)
+            self._write(name, _CHAINAGE, _along(shape, _ALONG[:5]), _CHAINAGE_LEADERS)
             for name, shape in shown
             if not shape.isEmpty()
         )

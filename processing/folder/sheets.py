@@ -10,7 +10,7 @@ from qgis import core
 
 from ...emi_plugin import __version__
 from ...emi_plugin.data.points import Points, lie_along_x
-from ...emi_plugin.data.polygon import Polygon, inside
+from ...emi_plugin.data.polygon import Polygon
 from ...emi_plugin.mapping.inputs.samples import Quantity
 from ...emi_plugin.mapping.results import MapResult, PropertyMap
 from ...emi_plugin.report.bundle import Bundle
@@ -27,6 +27,7 @@ from ...emi_plugin.report.sheet import (
 )
 from ...emi_plugin.report.tables import Table
 from ..compatibility import EXPORTED, REAL_TEXT
+from .close_ups import leave_to_close_ups, mark_close_ups, to_enlarge
 from .frames import Frame, extent_of, scale_for
 from .layout_items import RIGHT, Box, Page
 from .lettering import GREY, WARNING, Type
@@ -45,8 +46,6 @@ _COLUMNS, _ROWS = 3, 2
 # The first place on a page of close-ups, with its heading.
 _PANEL = Box(_BODY.left, _BODY.top, (_BODY.width + 4) / _COLUMNS - 4, _BODY.height / _ROWS - 1)
 _PANEL_MAP = _PANEL.below(_PANEL.top + 4.5)
-# A zone's close-up shows at least so many samples. Six pages hold a large wind farm's bases.
-_SEVERAL, _MOST_ZONE_CLOSE_UPS = 3, 36
 _HEADING, _TEXT, _REMARK = Type(8.5, bold=True), Type(7.5), Type(6.5, colour=GREY)
 _NOTE = Type(7, colour=WARNING)
 _NOTES = "What limits these figures"
@@ -142,7 +141,9 @@ class _Printer:
             self._more_notes()
             self._zones_page(main, ground, enlarged, len(parts))
             every = [*parts, *(CloseUp(zone.name, zone.box) for zone in enlarged)]
-            self._close_ups(main, every, "Close-ups, with names and values where there is room")
+            self._close_ups(
+                main, every, "Close-ups, with names and values where there is room", len(parts)
+            )
             if 1000 * usual_width(grid) / usual_scale(ground) < _NARROWEST:
                 self._close_ups(doubt, parts, "Close-ups of the uncertainty", has_sections=False)
             self._sections()
@@ -194,16 +195,16 @@ class _Printer:
             page, theme, ground, _MAP._replace(height=_MAP.height - height - _GAP * bool(notes))
         )
         _write_notes(page, notes, _MAP.below(_MAP.bottom - height))
-        taken = _mark_close_ups(page, frame, parts)
+        taken = mark_close_ups(page, frame, parts)
         others = [zone for zone in self._zones if all(zone.name != part.name for part in parts)]
-        enlarged = _to_enlarge(others, samples, frame.scale) if samples else []
+        enlarged = to_enlarge(others, samples, frame.scale, _PANEL_MAP) if samples else []
         layers = self._project.main_layers(self._index)
         top = _legend(page, frame, layers, _SIDE.below(self._headlines(page)))
         key = []
         if samples:
             are_labelled = frame.scale <= labelled_within(samples)
             key = [_key_to_samples(quantity, are_labelled, self._sheet.raster == "class")]
-        titles = _leave_to_close_ups(frame, enlarged, len(parts))
+        titles = leave_to_close_ups(frame, enlarged, len(parts))
         key += [_IN_CLOSE_UPS] * bool(enlarged)
         remarks = self._name(page, frame, titles, taken)
         self._tables_beside(page, _remark(page, [*key, *remarks], top))
@@ -312,7 +313,7 @@ class _Printer:
         if self._stretches or usual_scale(box) <= usual_scale(ground) / 2:
             topic = "The zones" + ", with chainage in metres" * bool(self._stretches)
             page, frame, top = self._plain_map(topic, theme, box)
-            titles = _leave_to_close_ups(frame, enlarged, first_letter)
+            titles = leave_to_close_ups(frame, enlarged, first_letter)
             remarks = self._name(page, frame, titles, stretches=self._stretches)
             _remark(page, [_IN_CLOSE_UPS] * bool(enlarged) + remarks, top)
 
@@ -333,8 +334,14 @@ class _Printer:
             self._stack(page, _BODY.below(max(top, _BODY.top)))
 
     def _close_ups(
-        self, theme: str, parts: Sequence[CloseUp], topic: str, has_sections: bool = True
+        self,
+        theme: str,
+        parts: Sequence[CloseUp],
+        topic: str,
+        with_chainage: int = 0,
+        has_sections: bool = True,
     ) -> None:
+        """So many of the first are `with_chainage`."""
         for index, (name, ground) in enumerate(parts):
             if not (place := index % (_COLUMNS * _ROWS)):
                 page = self._new(topic)
@@ -343,7 +350,9 @@ class _Printer:
             heading = Box(left, _PANEL.top + down, _PANEL.width, _PANEL_MAP.top - _PANEL.top)
             page.text(f"{close_up_letter(index)} {name}", heading, _HEADING)
             frame = Frame(page, theme, ground, _PANEL_MAP._replace(left=left, top=heading.bottom))
-            self._name(page, frame, {name: ""}, has_sections=has_sections)
+            # A long site's chainage has no room on the zones' page.
+            stretches = self._stretches if index < with_chainage else ()
+            self._name(page, frame, {name: ""}, (), stretches, has_sections)
 
     def _tables(self, tables: Sequence[Table]) -> None:
         """Short ones share a page, and only one that is longer than a page is split."""
@@ -356,29 +365,6 @@ class _Printer:
                     page, top = self._new("Tables"), _BODY.top
                 stop = max(fitted.end_within(start, _BODY.bottom - top), start + 1)
                 top, start = fitted.draw(page, _BODY.below(top), start, stop) + 2 * _GAP, stop
-
-
-def _to_enlarge(zones: Sequence[Outline], samples: Points, scale: float) -> list[Outline]:
-    """Bases and pits whose samples' values show in a close-up, and not at the `scale`."""
-    counts, labelled = {}, labelled_within(samples)
-    for number, zone in enumerate(zones):
-        if zone.is_long or scale_for(zone.box, _PANEL_MAP) > min(labelled, scale / 2):
-            continue
-        held = samples.take(np.flatnonzero(inside([Polygon("", zone.rings)], samples.xy)))
-        if len(held) >= _SEVERAL and scale > min(labelled, labelled_within(held)):
-            counts[number] = len(held)
-    most_probed = sorted(counts, key=lambda number: -counts[number])[:_MOST_ZONE_CLOSE_UPS]
-    return [zones[number] for number in sorted(most_probed)]
-
-
-def _leave_to_close_ups(frame: Frame, zones: Sequence[Outline], first: int) -> dict[str, str]:
-    """Returns their names with their close-ups' letters, which go on from the `first`."""
-    if zones:
-        frame.leave_out_samples([zone.shape for zone in zones])
-    return {
-        zone.name: f"{zone.short_name} {close_up_letter(index)}"
-        for index, zone in enumerate(zones, first)
-    }
 
 
 def _remark(page: Page, sentences: Sequence[str], top: float) -> float:
@@ -418,31 +404,3 @@ def _write_notes(page: Page, notes: Sequence[str], box: Box) -> float:
         return box.top
     top = page.paragraphs([_NOTES], box, _HEADING._replace(size=8, colour=WARNING))
     return page.paragraphs(notes, box.below(top), _NOTE)
-
-
-def _mark_close_ups(page: Page, frame: Frame, parts: Sequence[CloseUp]) -> list[Box]:
-    """Each letter takes the place beside its box where it covers the least. Returns those."""
-    kind, places = Type(7, bold=True), [frame.place_of(part.box) for part in parts]
-    boxes = [Box(b.left - 0.5, b.top - 0.5, b.width + 1, b.height + 1) for b in places]
-    taken = list(boxes)
-    for index, box in enumerate(boxes):
-        letter = close_up_letter(index)
-        width, height, right = kind.width(letter), kind.leading, box.left + box.width
-        corners = [
-            (left, top)
-            for top in (box.top - height, box.bottom)
-            for left in (box.left, right - width)
-        ]
-        corners += [(left, box.top) for left in (box.left - width - 0.3, right + 0.3)]
-        choices = [Box(*corner, width, height) for corner in corners]
-        taken.append(
-            min(
-                choices,
-                key=lambda choice: round(
-                    sum(map(choice.overlap, taken)) - 2 * choice.overlap(frame.area), 3
-                ),
-            )
-        )
-        page.outline(box)
-        page.lines([letter], taken[-1], kind)
-    return taken[len(boxes) :]

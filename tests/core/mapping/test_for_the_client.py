@@ -83,7 +83,7 @@ def kinds_that_can_warn():
                         1
                     ]
     yield from (misplaced.REMOTE.format(noun=n) for n in ("probe", "sample", "reading", "pick"))
-    yield from (misplaced.APART, misplaced.SHARED)
+    yield from (misplaced.APART, misplaced.SHARED, "minimums in zones", "zones unlike probes")
 
 
 def test_every_kind_of_warning_has_its_meaning_and_no_other_has():
