@@ -125,19 +125,22 @@ class Model:
 
     def surplus(self, levels: Floats) -> Floats:
         """For each level: the share of the samples above it, less the chance that the others gave
-        each of being so. A minimum below the level tells nothing, and adds nothing.
+        each of being so. A censored sample counts by its chance of being so, given its bound.
         """
         (weights, hyper, _, state), samples = self.shared, self.likelihood.samples
         transform, values = self.likelihood.basis.transform, samples.values[:, None]
         above = transform(values, hyper.power[0]) - transform(levels, hyper.power[0])
         deviation = np.sqrt(weights @ (state.variance[:, None] * state.cavity))[:, None]
-        chance = stdtr(
-            weights @ state.freedom, (above - (weights @ state.gap)[:, None]) / deviation
-        )
-        passed = passing(above, 2 * deviation)
-        told = np.where(samples.minimum[:, None], passed, 1)
+        freedom, gap = weights @ state.freedom, (weights @ state.gap)[:, None]
+        chance = stdtr(freedom, (above - gap) / deviation)
+        over_the_bound, side = stdtr(freedom, -gap / deviation), samples.side[:, None]
+        if_a_minimum = (chance + 1e-12) / (over_the_bound + 1e-12)
+        if_a_maximum = (chance - over_the_bound) / (1 - over_the_bound + 1e-12)
+        passed = np.select(
+            [side > 0, side < 0], [if_a_minimum, if_a_maximum], passing(above, 2 * deviation)
+        ).clip(0, 1)
         counts = self.soundness * self.probed
-        return counts @ (told * (passed - chance)) / max(self.probed.sum(), 1)
+        return counts @ (passed - chance) / max(self.probed.sum(), 1)
 
     @property
     def signal(self) -> float:
