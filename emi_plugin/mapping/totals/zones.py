@@ -15,8 +15,9 @@ from ...support.arrays import Floats, Integers, in_proportion
 from ...support.blocks import map_blocks
 from ...support.progress import Progress
 from ..inputs.targets import Targets
-from ..model.surface import ENDS, Prediction, Surface, Tally, passing
+from ..model.surface import ENDS, Prediction, Surface, passing
 from ..request import Plot
+from .discrepancy import Discrepancy
 
 WHOLE_MAP = "Whole map"
 # Cells to draw at, for each sample: enough that their own scatter is small beside the samples'.
@@ -125,7 +126,8 @@ def totals(
 
     tally = surface.tally(thresholds)
     added_overall = spread_adds(zones[0])
-    centre, deviation = _discrepancy(targets, prediction, added_overall, tally)
+    typical = prediction.chance[in_proportion(zones[0].shares, most)].T.astype(float)
+    discrepancy = Discrepancy.of(typical, added_overall, tally)
 
     def sum_up(zone: Zone, rows: Integers, draws: Floats) -> Totals:
         area = float(zone.shares.sum() * cell_area)
@@ -140,9 +142,9 @@ def totals(
         # The raster says how far these cells are from standing for all.
         shift = whole - best(rows, weights)
         means = np.array(sums) / weights.sum() + shift[:, None]
-        shocks = normals(np.zeros((1, 1), dtype=int))[:, : draws.shape[1]]
+        shocks = normals(np.arange(2)[:, None])[:, : draws.shape[1]]
         added = added_overall if zone is zones[0] else spread_adds(zone)
-        means[1:] += added[:, None] * (centre[:, None] + deviation[:, None] * shocks)
+        means[1:] += discrepancy.change(prediction.chance[zone.rows].T, zone.shares, added, shocks)
         drawn = cell_area * ((prediction.value[zone.rows] >= thresholds[:, None]) @ zone.shares)
         integral, above = area * np.r_[whole[0], means[0]], area * means[1:].clip(0, 1)
         upper = None
@@ -173,23 +175,3 @@ def _batches(zones: Sequence[Zone], most: int) -> list[list[tuple[Zone, Integers
         batches[-1].append((zone, rows))
         room -= len(rows)
     return batches
-
-
-def _discrepancy(
-    targets: Targets, prediction: Prediction, added: Floats, tally: Tally | None
-) -> tuple[Floats, Floats]:
-    """The mean and the deviation of γ in equation 9, for each level.
-
-    The draws add the errors' spread to the map, as is right for kriging: γ is 0. The readings'
-    noise is in the map already, and would have to be taken off: γ is -2. Their error is some of
-    each, so -1 is expected. The count of samples above the level then has its say, as in Fay and
-    Herriot's (1979) blend of a model with a direct estimate.
-    """
-    if tally is None:
-        return np.full(len(added), -1.0), np.ones(len(added))
-    chances = prediction.chance[targets.at_cells].T
-    binomial = np.array([targets.mean(chance * (1 - chance)) for chance in chances])
-    binomial /= max(tally.samples, 1)
-    total = added**2 + binomial + 1e-30
-    centre = (added * tally.surplus - tally.signal * binomial) / total
-    return centre, np.sqrt(binomial / total)

@@ -7,9 +7,12 @@ from scipy import optimize, stats
 import emi_plugin as emi
 from emi_plugin.mapping.model.surface import Prediction, Tally
 from emi_plugin.mapping.totals.classes import Classes
+from emi_plugin.mapping.totals.discrepancy import Discrepancy
 from emi_plugin.mapping.totals.tables import volume_table
 from emi_plugin.mapping.totals.zones import Totals, Zone, totals
 from emi_plugin.support.progress import unwatched
+from emi_plugin.synthetic.site import ORIGIN
+from support.awkward import box
 
 
 def summed(value, chance, drawn, tally):
@@ -19,8 +22,6 @@ def summed(value, chance, drawn, tally):
         footprint=SimpleNamespace(grid=SimpleNamespace(cell_size=2)),
         points=emi.Points([0, 5], [0, 7]),
         at_samples=range(25),
-        at_cells=slice(count),
-        mean=np.mean,
     )
     surface = SimpleNamespace(
         simulate=lambda rows: drawn[rows, None].repeat(512, axis=1), tally=lambda levels: tally
@@ -44,6 +45,43 @@ def test_a_class_areas_draws_follow_equation_9(surplus):
     shares = found.above[0] / 200
     assert shares.mean() == pytest.approx(0.4 + 0.3 * np.average(gamma, weights=chances), abs=1e-3)
     assert shares.var() == pytest.approx(0.09 * np.cov(gamma, aweights=chances), rel=0.2)
+
+
+@pytest.mark.parametrize("surplus", [-0.02, -0.17, -0.3])
+def test_samples_that_contradict_the_model_move_its_share_by_equation_9a(surplus):
+    chances = np.repeat([0.3, 0.9], [70, 30])[None]
+    found = Discrepancy.of(chances, np.zeros(1), Tally(100, np.array([surplus]), 0))
+    shocks = np.random.default_rng(0).normal(size=(2, 40_000))
+    whole, thin, deep = (
+        found.change(chances[:, rows], np.ones(100)[rows], np.zeros(1), shocks)[0]
+        for rows in (slice(100), slice(70), slice(70, 100))
+    )
+    off = np.linspace(-1, 1, 4001)
+    prior = 0.05 * stats.norm.pdf(off, 0, 0.2) * 0.0005 + 0.95 * (off == off[2000])
+    weights = prior * stats.norm.pdf(surplus, off, np.sqrt(0.174 / 100 + 2e-4))
+    assert whole.mean() == pytest.approx(np.average(off, weights=weights), abs=1e-3)
+    assert whole.var() == pytest.approx(np.cov(off, aweights=weights, bias=True), rel=0.03)
+    np.testing.assert_allclose(0.7 * thin + 0.3 * deep, whole, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("thin", "rod", "threshold"), [(0.0, np.inf, 0.3), (0.15, np.inf, 0.3), (None, 1.0, 1.0)]
+)
+def test_the_area_over_a_threshold_follows_a_grid_of_probes(thin, rod, threshold):
+    """Deep peat among bare or thin ground; and a rod that is just as long as the threshold."""
+
+    def thickness(xy):
+        waves = np.sin(xy[:, 0] / 47) * np.cos(xy[:, 1] / 39) + 0.4 * np.sin(xy @ [0.03, 0.02])
+        return 1.4 * np.exp(0.7 * waves) if thin is None else np.where(waves > 0.5, 2 + waves, thin)
+
+    xy = np.mgrid[25:600:50, 25:400:50].reshape(2, -1).T
+    depths = thickness(xy) * np.random.default_rng(0).normal(1, 0.05, len(xy))
+    fields = {"depth": np.minimum(depths, rod).round(2), "stuck": 1 * (depths > rod)}
+    given = {"mask": [box("", 0, 600, 0, 400)], "minimum_field": "stuck", "classes": [threshold]}
+    found = emi.map_thickness([], emi.Points(*(ORIGIN + xy).T, fields), cell_size=20, **given)
+    truth = np.mean(thickness(np.mgrid[1:600:2, 1:400:2].reshape(2, -1).T) > threshold)
+    low, high = (found.classes[f"area_over_m2_{end}"][1] / 240_000 for end in ("lo", "hi"))
+    assert low < truth < high < low + 0.3
 
 
 def test_the_raster_makes_up_for_the_cells_that_were_not_drawn():
