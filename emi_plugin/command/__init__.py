@@ -90,7 +90,13 @@ def _map(kind: str, flags: Namespace, folder: Folder, given: dict[str, Any]) -> 
             geodata.add_layer(folder.place(RESULTS), name, data)
     folder.write(REPORT, bundle.report({name: _shown(value) for name, value in given.items()}))
     parameters = {option.name: _parameter(option, values[option.name]) for option in OPTIONS[kind]}
-    folder.finish(f"emi:map{kind}", parameters | addresses)
+    sources = values | {"INPUT": flags.surveys}
+    names = {name: _stems(sources[name]) for name in addresses if sources[name]}
+    folder.finish(f"emi:map{kind}", parameters | addresses, names)
+
+
+def _stems(paths: Path | list[Path]) -> list[str]:
+    return [path.stem for path in (paths if isinstance(paths, list) else [paths])]
 
 
 def _shown(value: Any) -> Any:

@@ -53,6 +53,7 @@ def test_the_record_has_the_flags_as_the_tool_takes_them(tmp_path):
     record = run(tmp_path, *flags)
     wanted = {"BULK_DENSITY": 0.1, "BULK_DENSITY_FIELD": "", "CORRECT": False, "CLASSES": " "}
     assert {name: record["inputs"][name] for name in wanted} == wanted
+    assert record["layer_names"] == {"PROBES": ["site_probes"]}
     assert not {"class.tif", "probability.tif", "classes.csv"} & set(record["files"])
 
 
