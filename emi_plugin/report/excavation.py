@@ -13,8 +13,8 @@ from .tables import Table, last_place, to_place
 
 _AMOUNTS = {
     "volume_m3": "Volume (m³)",
-    "acrotelm_m3": "Of it, acrotelm (m³)",
-    "catotelm_m3": "Of it, catotelm (m³)",
+    "acrotelm_m3": "Acrotelm (m³)",
+    "catotelm_m3": "Catotelm (m³)",
     "carbon_t": "Carbon (t)",
 }
 _ENDS = "", "_lo", "_hi"
@@ -84,10 +84,12 @@ def _thickness(table: Mapping[str, Any], name: str, row: int) -> str:
 
 
 def _greatest(table: Mapping[str, Any], row: int) -> str:
-    found, ceiling = (_thickness(table, f"greatest_m{end}", row) for end in ("", "_hi"))
+    found, most = _thickness(table, "greatest_m", row), table["greatest_m_hi"][row]
     if table["greatest_is_minimum"][row]:
         return f"over {found}"
-    return found if ceiling in (found, "") else f"{found} (to {ceiling})"
+    if not found or round(most, 1) <= float(found.replace(",", "")):
+        return found
+    return f"{found} (to {to_place(most, -1)})"
 
 
 def _amount(table: Mapping[str, Any], name: str, row: int) -> str:

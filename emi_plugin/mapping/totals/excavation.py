@@ -172,9 +172,23 @@ def _greatest(
         "minimums": np.array(minimums),
         "greatest_m": np.where(np.isfinite(greatest), greatest, np.nan),
         # The draws leave out the rod's error, which a probe's value has.
-        "greatest_m_hi": np.maximum(greatest, [totals.ceiling for _, totals in summed]),
+        "greatest_m_hi": np.maximum(greatest, _ceilings(summed)),
         "greatest_is_minimum": np.array(at_least, dtype=int),
     }
+
+
+def _ceilings(summed: Sequence[tuple[Row, Totals]]) -> list[float]:
+    """A large row is drawn at only some of its cells, and may miss the deepest of its parts'."""
+    of_zones: dict[int, float] = {}
+    for row, totals in summed:
+        if row.level in (STRETCH, ZONE):
+            of_zones[row.members[0]] = np.fmax(of_zones.get(row.members[0], np.nan), totals.ceiling)
+    return [
+        totals.ceiling
+        if row.level == STRETCH
+        else np.fmax.reduce([totals.ceiling, *(of_zones[member] for member in row.members)])
+        for row, totals in summed
+    ]
 
 
 def _split(sums: Sequence[Totals], volumes: Floats) -> dict[str, Column]:

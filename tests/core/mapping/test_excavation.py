@@ -121,6 +121,7 @@ def test_the_rows_agree_with_a_calculation_by_hand(sloping):
     assert table["mean_m"] == pytest.approx(np.divide(volume, area), rel=0.01)
     assert tuple(table["probes"]) == probes
     assert table["greatest_m"] == pytest.approx(greatest, abs=0.02)
+    assert table["greatest_m_hi"][-1] == table["greatest_m_hi"].max()
     assert table["mapped_percent"].tolist() == [100] * 7 + [50, 94]
     assert table["number"].tolist() == [1, 1, 1, 1, 3, None, 2, 4, None]
     lengths = [50, 50, 10, 110, 50, 160, np.nan, np.nan, 160]
