@@ -19,7 +19,7 @@ from scipy.spatial import ConvexHull
 import emi_plugin as emi
 from emi_plugin.mapping import fitting
 from support.scoring import score
-from support.unfair import UNFAIR
+from support.unfair import UNFAIR, UNSEEN_GROUND
 
 COLUMNS = {
     "coverage": "Coverage (%)",
@@ -45,10 +45,11 @@ def geilo():
 
 
 BOGS = {"Long Moss": partial(within_the_hull, "longmoss_probes", 50), "Geilo": geilo}
+KINDS = [*UNFAIR, *BOGS, *UNSEEN_GROUND]
 
 
 def synthetic(kind, seeds):
-    (make, cause), scores, warnings = UNFAIR[kind], [], Counter()
+    (make, cause), scores, warnings = (UNFAIR | UNSEEN_GROUND)[kind], [], Counter()
     for seed in seeds:
         case = make(seed)
         result = emi.map_thickness(case.surveys, case.probes, cell_size=4, **case.options)
@@ -80,7 +81,7 @@ def real(name, seeds):
 
 def main():
     parser = argparse.ArgumentParser()
-    parser.add_argument("kinds", nargs="*", default=[*UNFAIR, *BOGS])
+    parser.add_argument("kinds", nargs="*", default=KINDS)
     parser.add_argument("--sites", type=int, default=40)
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--first", type=int, default=1_300_000)
@@ -91,10 +92,11 @@ def main():
     with (
         patch.object(fitting, "validate", lambda *_: nothing),
         patch.object(fitting.audit, "narrow_intervals", lambda *_: []),
+        patch.object(fitting, "unlike_the_probes", lambda *_: []),
         patch.object(fitting.spacing, "unchecked", lambda *_: []),
     ):
         for kind in options.kinds:
-            first = options.first + 1000 * [*UNFAIR, *BOGS].index(kind)
+            first = options.first + 1000 * KINDS.index(kind)
             if kind in BOGS:
                 real(kind, range(first, first + options.draws))
             else:

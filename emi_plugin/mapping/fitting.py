@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from ..support.findings import WARNING, Finding
 from ..support.log import counted, note
 from ..support.progress import Progress, heartbeat, stages, unwatched
-from .audit import contradiction, crews, extrapolation, fairness, positions, spacing, ties
+from .audit import contradiction, crews, extrapolation, fairness, holes, positions, spacing, ties
 from .audit import fit as audit
 from .audit.radar import radar_findings, unlike_the_probes
 from .inputs.picks import joined
@@ -159,6 +159,8 @@ def fit_and_predict(
         *ties.ties(samples),
         *audit.suspects(samples, model),
         *fairness.unfair_sample(targets, model, preference, prediction.value),
+        *holes.unvisited(targets, measured, prediction.value),
+        *(holes.lost_picks(targets, radar, samples) if radar else ()),
         *spacing.far_from_samples(site, measured, picks),
         *spacing.unchecked(site, samples, validation.folds[MATCHED]),
         *audit.few_samples(samples),
@@ -193,6 +195,7 @@ def map_from_radar(
     findings = [
         *radar_findings(radar, scale, probes),
         Finding("unchecked", WARNING, text),
+        *holes.lost_picks(targets, radar, probes),
         *(audit.suspects(probes, model) if probes else ()),
         *extrapolation.extrapolation(targets, measured, prediction.value, beyond),
     ]

@@ -1,6 +1,7 @@
 """Sites whose probes miss some sort of ground, or misjudge it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from emi_plugin.data.polygon import Polygon
 from emi_plugin.spatial.lines import vertex_distances
 from emi_plugin.synthetic.site import ORIGIN, SyntheticSite
 from support.awkward import Case, box
+from support.radar import radar_lines
 
 CENTRE = np.array([60.0, 40.0])
 
@@ -205,6 +207,49 @@ def near_the_gate(seed):
     return only_where(case, lambda offsets: np.hypot(*(offsets - gate).T) < 80)
 
 
+@dataclass(frozen=True)
+class Hollows(SyntheticSite):
+    """Twenty-four bowls, 20 m apart and 18 m across."""
+
+    def thickness(self, xy):
+        radius = np.hypot(*((xy - ORIGIN) % 20 - 10).T) / 9
+        return 2 * (1 - radius**2).clip(min=0) * np.exp(0.2 * self._field(xy, 0, 25))
+
+
+def amid_each_mire(seed):
+    middles, angles = np.mgrid[10:120:20, 10:80:20].reshape(2, -1).T, np.linspace(0, 2 * np.pi, 30)
+    ring = ORIGIN + 9 * np.c_[np.cos(angles), np.sin(angles)]
+    case = alone(Hollows(seed))
+    case = case.probed_at(case.generator.normal(middles.repeat(2, axis=0), 2))
+    return case.having(mask=[Polygon(f"mire {n}", [ring + xy]) for n, xy in enumerate(middles)])
+
+
+def with_a_worn_rod(seed):
+    """It goes in from 0.9 to 1 times the depth that 40% of 60 probes exceed; none is marked."""
+    site = SyntheticSite(seed)
+    case = Case(site, [], site.probes(60))
+    depth = case.probes.numbers("depth")
+    rod = np.percentile(depth, 60) * case.generator.uniform(0.9, 1, len(depth))
+    return case.with_depths(np.minimum(depth, rod).round(2))
+
+
+def wet_and_unsurveyed(seed):
+    """Neither the survey nor the probes go where the channel is over a metre deep."""
+    case = surveyed(too_wet_to_walk(seed))
+    surveys = [one.take(case.site.thickness(one.points.xy) < 1) for one in case.surveys]
+    return replace(case, surveys=surveys).having(fill_mask=True)
+
+
+def picked_only(seed, kept):
+    """Radar picks are `kept` by their rank in depth, from 0 to 1, and so are the probes' places."""
+    case = alone(SyntheticSite(seed))
+    picks = radar_lines(case.site, scale=1.0)
+    depth = case.site.thickness(picks.xy)
+    picks = picks.take(kept(np.argsort(np.argsort(depth)) / len(depth)))
+    places = case.generator.permutation(picks.xy)[:12]
+    return case.probed_at(places - ORIGIN).having(radar=picks)
+
+
 _PART, _UNLIKE = "keep to (part|the rim|the middle)", "unlike those at any probe"
 # By name: from a seed to a site of that kind; and words of the warning that names its cause.
 UNFAIR = {
@@ -232,4 +277,13 @@ UNFAIR = {
     # These are as fair as the first six.
     "grid and structures": (lambda seed: with_structures(alone(SyntheticSite(seed))), None),
     "second visit": (lambda seed: with_a_second_visit(on_a_grid(alone(SyntheticSite(seed)))), None),
+}
+# The checks that name these causes were designed on sites of the same kinds.
+UNSEEN_GROUND = {
+    "amid each mire": (amid_each_mire, "keep to the middle"),
+    "a worn rod": (with_a_worn_rod, "a rod was too short"),
+    "wet and unsurveyed": (wet_and_unsurveyed, "from any reading.*too low"),
+    "deep picks lost": (partial(picked_only, kept=lambda rank: rank < 0.7), "lost in deep"),
+    "thin picks lost": (partial(picked_only, kept=lambda rank: rank > 0.3), "lost in thin"),
+    "all picks": (partial(picked_only, kept=lambda rank: rank >= 0), None),
 }

@@ -77,4 +77,8 @@ def extrapolation(
     if share <= _EXTRAPOLATED:
         return [Finding("extrapolated", NOTE, text)] if round(share, 2) else []
     marks = marked(targets.places.xy[targets.at_cells][beyond[targets.at_cells]])
-    return [Finding("extrapolated", WARNING, f"{text} Measure there next.", marks)]
+    text += (
+        " The ground there may be of another sort, so the totals can be far outside their "
+        "intervals. Measure there next."
+    )
+    return [Finding("extrapolated", WARNING, text, marks)]

@@ -21,7 +21,11 @@ _RISK, _LACKING = 2e-4, 0.15
 # The least excess of emptiness that matters. Chance gives about 0.7·√(emptiness/samples), and
 # three times that is needed too.
 _LEAST_GAPS, _CHANCE_GAPS = 0.05, 2.1
-# A rim or a middle is not made up for by samples beside it if it is so many times emptier.
+# Samples keep to the middle if their mean rank from rim to middle is so far over a half, and by so
+# many standard errors. A grid of nine, half a step inside a square, is 0.11 over.
+_OFF_CENTRE, _ERRORS = 0.15, 3.0
+# Short of that, a rim or a middle is missed if it is so many times emptier than chance would leave
+# it, and has as many times too few samples.
 _EMPTIER = 2.0
 # On a line, the two nearest samples are within 25° of one direction. Lines hold this share of the
 # samples, and leave a tenth of the map so many steps away; on a square grid that is 0.56.
@@ -36,7 +40,10 @@ _WIDENED = "The totals' intervals allow for a level of its own there"
 _FEW_LINES = "They lie on a few lines"
 _PROMISED = "If they were put where peat was expected, the volume is too high."
 _RIM = f"A basin is deepest there, by more or less than its rim suggests. {_PROMISED}"
-_MIDDLE = f"Peat mostly thins or ends there. {_PROMISED}"
+_MIDDLE = (
+    "Peat mostly thins or ends there. If it does, or if they were put where peat was expected, the "
+    "volume is too high."
+)
 
 
 def unfair_sample(
@@ -53,6 +60,7 @@ def unfair_sample(
     evenly_covered = len(gaps.xy) < len(model.order)
     found = (
         _on_lines(site, gaps.xy, noun)
+        or _narrow_rim(site, sampled, noun)
         or (not evenly_covered and _rim_or_middle(site, sampled, gaps, noun))
         or _covariate(site, sampled, noun)
         or _gaps(gaps, quantity)
@@ -144,20 +152,42 @@ def _on_lines(site: Site, xy: Floats, noun: str) -> tuple[str, Booleans] | None:
     return cause, between
 
 
+def _narrow_rim(site: Site, places: Places, noun: str) -> tuple[str, Booleans] | None:
+    """By Wilcoxon's rank-sum test, since a narrow rim is near samples even if it has none."""
+    if site.sample.basin is None or places.basin is None or not len(places):
+        return None
+    cells, sampled = -site.sample.basin, -places.basin
+    # Each counts by the ground nearest to it too, so that more in the middle take nothing away.
+    nearest = KDTree(places.xy).query(site.sample.xy)[1]
+    inwards, by_area = (1 / 2 - mean_rank(some, cells) for some in (sampled, sampled[nearest]))
+    if by_area < _OFF_CENTRE or inwards < _ERRORS / np.sqrt(12 * len(places)):
+        return None
+    cuts, shares = _shares_above(cells, sampled)
+    missed = cells > cuts[np.argmax(shares - np.arange(len(cuts)) / len(cuts))]
+    return _kept_from(-1, noun, wholly=True), missed
+
+
 def _rim_or_middle(
     site: Site, places: Places, gaps: Gaps, noun: str
 ) -> tuple[str, Booleans] | None:
     if site.sample.basin is None or places.basin is None:
         return None
-    for sign, kept, lacking, effect in (
-        (1, "rim", "middle", _RIM),
-        (-1, "middle", "rim", _MIDDLE),
-    ):
-        missed = _missed_top(sign * site.sample.basin, sign * places.basin)
-        if missed.any() and gaps.of_the_site[missed].mean() > _EMPTIER * gaps.by_chance:
-            cause = f"They keep to the {kept} of the mask, and its {lacking} has few or no {noun}s."
-            return f"{cause} {effect}", missed
+    for sign in (1, -1):
+        cells, sampled = sign * site.sample.basin, sign * places.basin
+        if (
+            (missed := _missed_top(cells, sampled)).any()
+            and gaps.of_the_site[missed].mean() > _EMPTIER * gaps.by_chance
+            and _EMPTIER * np.mean(sampled >= cells[missed].min()) < missed.mean()
+        ):
+            return _kept_from(sign, noun, wholly=missed.mean() > 1 / 3), missed
     return None
+
+
+def _kept_from(sign: int, noun: str, *, wholly: bool) -> str:
+    """From the middle if `sign` is 1, and from the rim if it is -1."""
+    kept, lacking, effect = ("rim", "middle", _RIM) if sign > 0 else ("middle", "rim", _MIDDLE)
+    part = f"the {kept}" if wholly else "part"
+    return f"They keep to {part} of the mask, and its {lacking} has few or no {noun}s. {effect}"
 
 
 def _covariate(site: Site, places: Places, noun: str) -> tuple[str, Booleans] | None:
@@ -170,10 +200,22 @@ def _covariate(site: Site, places: Places, noun: str) -> tuple[str, Booleans] | 
     return None
 
 
+def mean_rank(some: Floats, among: Floats) -> float:
+    """The chance that one of `some` exceeds one of the others, with ties as a half."""
+    ordered = np.sort(among)
+    below = np.searchsorted(ordered, some) + np.searchsorted(ordered, some, side="right")
+    return float(below.mean() / (2 * len(among)))
+
+
+def _shares_above(cells: Floats, sampled: Floats) -> tuple[Floats, Floats]:
+    """The samples' values from the top down, and the share of the cells above each."""
+    cuts = np.sort(sampled)[::-1]
+    return cuts, 1 - np.searchsorted(np.sort(cells), cuts, side="right") / len(cells)
+
+
 def _missed_top(cells: Floats, sampled: Floats) -> Booleans:
     """The cells above whichever cut has the least likely lack of samples (Berk and Jones 1979)."""
-    cuts, count = np.sort(sampled)[::-1], len(sampled)
-    shares = 1 - np.searchsorted(np.sort(cells), cuts, side="right") / len(cells)
+    (cuts, shares), count = _shares_above(cells, sampled), len(sampled)
     chances = stats.binom.cdf(np.arange(count), count, shares)
     chances[shares - np.arange(count) / max(count, 1) < _LACKING] = 1
     return cells > (cuts[chances.argmin()] if chances.min(initial=1) < _RISK else np.inf)
@@ -185,5 +227,8 @@ def _gaps(gaps: Gaps, quantity: Quantity) -> tuple[str, Booleans] | None:
         return None
     cause = "They keep to part of it, and leave larger gaps than chance would."
     if quantity.is_thickness:
-        cause += f" {_PROMISED} If they avoid wet or deep ground, it is too low."
+        cause += (
+            " If they were put where peat was expected, or those that found none were left out, "
+            "the volume is too high. If they avoid wet or deep ground, it is too low."
+        )
     return cause, emptiness > min(1 / 2, emptiness.mean())

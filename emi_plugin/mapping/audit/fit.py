@@ -33,8 +33,8 @@ def _stopped_short(samples: Samples, model: Model) -> list[Finding]:
         "They have little weight in the map. If they are right, the volume is too high."
         if discounted
         else "Without readings that follow the depth, that cannot be told from a rise in the base, "
-        "so most still count. If they did stop short, the volume is too low, and its interval does "
-        "not allow for that."
+        "or from thin ground beside deep, so most still count. "
+        "If they did stop short, the volume is too low, and its interval does not allow for that."
     )
     text = (
         f"{len(chosen):,} of the {len(samples):,} probes are much shallower than the "

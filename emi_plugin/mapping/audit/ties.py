@@ -1,7 +1,8 @@
-"""A pile of samples at the greatest value, as a short rod leaves."""
+"""A pile of samples at or just under the greatest value, as a short rod leaves."""
 
 import numpy as np
 from scipy import stats
+from scipy.spatial import KDTree
 
 from ...data.probes.values import as_text
 from ...support.arrays import Booleans, Floats
@@ -16,13 +17,22 @@ _SMALL, _LARGE = (4, 0.05), (8, 0.3)
 _PILES = ((0.0, *_SMALL), (0.06, *_LARGE))
 # With fewer steps of rounding, a basin's flat floor piles up as a rod's end does.
 _FEWEST_STEPS, _RISK = 8, 1e-3
+# A rod that is pushed in by more or less leaves a band under a ceiling. These are its widths as
+# shares of the range, its least share of the samples, and the least share of it in its upper half.
+_BANDS, _IN_THE_BAND, _UPPER_HALF = (1 / 16, 2 / 16, 3 / 16), 0.2, 0.4
+# Geary's ratio between nearest neighbours is about 1 for noise, and under this for smooth ground.
+_SMOOTH = 0.5
 
 
 def ties(samples: Samples) -> list[Finding]:
     """Among all samples, or else among one crew's."""
     exact, quantity = samples.take(samples.side == 0), samples.quantity
     for label, rows in (("", np.ones(len(exact), dtype=bool)), *crews(exact)):
-        pile = exact.take(rows).take(_pile(exact.values[rows].round(9)))
+        values = exact.values[rows].round(9)
+        piled = _pile(values)
+        if quantity.is_thickness and not piled.any():
+            piled = _under_a_ceiling(exact.points.xy[rows], values)
+        pile = exact.take(rows).take(piled)
         if not len(pile):
             continue
         least, most = map(quantity.amount, (pile.values.min(), pile.values.max()))
@@ -88,6 +98,35 @@ def _pile(values: Floats) -> Booleans:
             ):
                 return (values >= ordered[starts[pile]]) & (values <= tops[pile])
     return np.zeros(len(values), dtype=bool)
+
+
+def _under_a_ceiling(xy: Floats, values: Floats) -> Booleans:
+    """The fullest band at the top that an even spread over the upper half would not fill.
+
+    Natural depths thin out towards their greatest. So the band must hold twice as many as the next
+    below it, and stay full to its top.
+    """
+    band, least, steps = np.zeros(len(values), dtype=bool), _RISK, np.diff(np.unique(values))
+    if len(steps) < _FEWEST_STEPS:
+        return band
+    # Each rounded value stands for a whole step, and each half of a band has whole steps.
+    step = steps.min()
+    below, span = values.max() - values + step / 2, np.ptp(values) + step
+    for width in 2 * step * np.round(np.array(_BANDS) * span / (2 * step)):
+        upper, count, with_the_next = (np.sum(below < part * width) for part in (1 / 2, 1, 2))
+        chance = stats.binom.sf(count - 1, np.sum(below <= span / 2), 2 * width / span)
+        is_full = count >= max(_LARGE[0], _IN_THE_BAND * len(values), 2 * (with_the_next - count))
+        if is_full and upper >= _UPPER_HALF * count and chance < least:
+            band, least = below < width, chance
+    return band & (band.any() and not _is_smooth(xy[band], values[band]))
+
+
+def _is_smooth(xy: Floats, values: Floats) -> bool:
+    """A flat floor is alike at neighbouring probes, but how far a rod went in is not."""
+    order = np.lexsort((values, *xy.T))
+    xy, values = xy[order], values[order]
+    steps = values[KDTree(xy).query(xy, 2)[1]] @ [1, -1]
+    return bool(np.mean(steps**2) / 2 < _SMOOTH * values.var(ddof=1))
 
 
 def _is_no_chance(values: Floats, top: float) -> bool:

@@ -67,6 +67,15 @@ def test_a_small_pile_among_finely_rounded_depths_is_no_chance():
     assert not piled([*depths, *[1.5] * 4])
 
 
+def test_depths_under_a_ceiling_need_not_tie_but_a_flat_floor_is_smooth():
+    generator = np.random.default_rng(0)
+    depths = generator.lognormal(0.25, 0.6, 70).round(2)
+    short = np.minimum(depths, generator.uniform(1.35, 1.5, 70).round(2))
+    assert re.search(r"between 1\.[34]\d* m and 1\.(49|5) m, as if a rod", piled(short))
+    assert not piled(depths) and not piled(np.sort(short))
+    assert not piled(generator.normal(2, 0.1, 70).round(2))
+
+
 def screened(fields):
     places = np.arange(len(next(iter(fields.values())))) * 10.0
     samples, findings = screen_probes(

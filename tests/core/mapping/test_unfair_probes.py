@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.spatial import KDTree
 from scipy.special import ndtr, stdtr
 
 import emi_plugin as emi
-from emi_plugin.mapping.audit import fairness
+from emi_plugin.mapping.audit import fairness, holes
 from emi_plugin.mapping.audit.crews import crews
 from emi_plugin.mapping.inputs.covariates import basin_shape
 from emi_plugin.mapping.inputs.extent import declustered
@@ -30,7 +31,7 @@ from support.awkward import Case, box
 from support.dense import bare, site_of
 from support.radar import radar_case
 from support.scoring import mapped_cells, score
-from support.unfair import UNFAIR, alone, on_buried_wood, only_where, with_structures
+from support.unfair import UNFAIR, UNSEEN_GROUND, alone, on_buried_wood, only_where, with_structures
 
 CELLS = np.mgrid[1:120:2.5, 1:80:2.5].reshape(2, -1).T
 SITE = site_of(bare(CELLS))
@@ -218,6 +219,69 @@ def test_a_slight_lack_among_many_probes_does_not_matter(share, missed):
     sampled = np.r_[np.linspace(0, 0.7, 2000 - share), np.linspace(0.7, 1, share)]
     found = fairness._missed_top(np.linspace(0, 1, 1500), sampled)
     assert found.mean() == pytest.approx(missed, abs=0.01)
+
+
+def placed(xy):
+    return replace(bare(xy), basin=np.minimum(xy, (120, 80) - xy).min(axis=1))
+
+
+def test_a_narrow_rim_is_missed_but_not_by_a_grid_that_starts_half_a_step_inside():
+    site = replace(SITE, sample=placed(CELLS))
+    for count in range(2, 9):
+        grid = (np.mgrid[:count, :count].reshape(2, -1).T + 0.5) * (120, 80) / count
+        assert not fairness._narrow_rim(site, placed(grid), "probe")
+    added = np.random.default_rng(0).uniform((40, 30), (80, 50), (100, 2))
+    assert not fairness._narrow_rim(site, placed(np.vstack([grid, added])), "probe")
+    inside = np.random.default_rng(0).uniform((14, 14), (106, 66), (60, 2))
+    cause, missed = fairness._narrow_rim(site, placed(inside), "probe")
+    assert "keep to the middle" in cause and "too high" in cause
+    assert np.mean(missed == (site.sample.basin < 14)) > 0.9
+
+
+def test_a_hole_in_a_grid_is_not_called_keeping_to_the_rim():
+    grid = np.mgrid[4:120:8, 4:80:8].reshape(2, -1).T
+    grid = grid[placed(grid).basin < 24]
+    site = replace(SITE, sample=placed(CELLS), area=9600.0)
+    assert not fairness._narrow_rim(site, placed(grid), "probe")
+    cause, _ = fairness._rim_or_middle(site, placed(grid), Gaps(site, grid), "probe")
+    assert "keep to part of the mask, and its middle has few" in cause
+
+
+def test_ground_with_neither_readings_nor_probes():
+    lines = np.mgrid[0:120:4, 0:80].reshape(2, -1).T
+    probes = np.random.default_rng(0).uniform(0, (120, 80), (30, 2))
+
+    def said(lines, probes, values):
+        targets = SimpleNamespace(
+            site=replace(SITE, layout=SITE.layout._replace(coils=("HCP",), gap=4.0)),
+            footprint=SimpleNamespace(gap=4.0, grid=SimpleNamespace(cell_size=1.0)),
+            points=bare(lines),
+            at_samples=bare(probes),
+            cell_tree=KDTree(CELLS),
+        )
+        samples = SimpleNamespace(quantity=THICKNESS, points=bare(probes))
+        return "".join(one.text for one in holes.unvisited(targets, samples, values))
+
+    (east, north), walked, probed = CELLS.T, lines[lines[:, 0] < 90], probes[probes[:, 0] < 90]
+    assert re.search("^23% of the map.* rise towards.* too low", said(walked, probed, east))
+    assert re.search("fall towards.* too high", said(walked, probed, -east))
+    assert re.search("around it. The totals", said(walked, probed, north))
+    assert not said(lines, probed, east) and not said(walked, probes, east)
+
+
+@pytest.mark.parametrize("kind", ["deep picks lost", "thin picks lost"])
+def test_radar_lines_that_break_off_at_one_extreme(kind):
+    make, cause = UNSEEN_GROUND[kind]
+    result = emi.map_thickness([], None, **make(1).options | {"cell_size": 8})
+    assert cause in warnings(result)["unfair sample"].text
+
+
+def test_radar_lines_may_break_off_at_any_depth():
+    case = radar_case(1, probes=4)
+    picks = case.options["radar"]
+    picks = picks.take((picks.x + 3 * picks.y) % 40 > 12)
+    result = emi.map_thickness([], None, **case.options | {"radar": picks, "cell_size": 8})
+    assert "unfair sample" not in warnings(result)
 
 
 def test_the_chance_of_obstructions_is_that_of_the_equation():
