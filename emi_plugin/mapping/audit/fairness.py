@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.spatial import KDTree
 
-from ...support.arrays import Booleans, Floats
+from ...support.arrays import Booleans, Floats, in_proportion
 from ...support.findings import NOTE, WARNING, Finding
 from ..inputs.places import Places, Site
 from ..inputs.samples import Quantity
@@ -22,8 +22,10 @@ _RISK, _LACKING = 2e-4, 0.15
 # three times that is needed too.
 _LEAST_GAPS, _CHANCE_GAPS = 0.05, 2.1
 # Samples keep to the middle if their mean rank from rim to middle is so far over a half, and by so
-# many standard errors. A grid of nine, half a step inside a square, is 0.11 over.
-_OFF_CENTRE, _ERRORS = 0.15, 3.0
+# many standard errors, for a risk of 0.5%. Nine on a grid half a step inside are 0.11 over.
+_OFF_CENTRE, _ERRORS = 0.15, 2.6
+# So many cells stand for the map in that test.
+_CELLS = 1500
 # Short of that, a rim or a middle is missed if it is so many times emptier than chance would leave
 # it, and has as many times too few samples.
 _EMPTIER = 2.0
@@ -60,7 +62,7 @@ def unfair_sample(
     evenly_covered = len(gaps.xy) < len(model.order)
     found = (
         _on_lines(site, gaps.xy, noun)
-        or _narrow_rim(site, sampled, noun)
+        or _narrow_rim(site, _shown(targets), sampled, noun)
         or (not evenly_covered and _rim_or_middle(site, sampled, gaps, noun))
         or _covariate(site, sampled, noun)
         or _gaps(gaps, quantity)
@@ -152,18 +154,30 @@ def _on_lines(site: Site, xy: Floats, noun: str) -> tuple[str, Booleans] | None:
     return cause, between
 
 
-def _narrow_rim(site: Site, places: Places, noun: str) -> tuple[str, Booleans] | None:
+def _shown(targets: Targets) -> Places:
+    """The cells in which a sample counts as on the map, each as often as its area warrants.
+
+    Where the mask is narrow, the cells that its edge cuts would otherwise pass for a missed rim.
+    """
+    count = len(targets.shares)
+    areas = np.tile(targets.shares * targets.shown, _CELLS // count + 1)
+    return targets.places.take(in_proportion(areas, _CELLS) % count)
+
+
+def _narrow_rim(
+    site: Site, shown: Places, places: Places, noun: str
+) -> tuple[str, Booleans] | None:
     """By Wilcoxon's rank-sum test, since a narrow rim is near samples even if it has none."""
-    if site.sample.basin is None or places.basin is None or not len(places):
+    if site.sample.basin is None or shown.basin is None or places.basin is None or not len(places):
         return None
-    cells, sampled = -site.sample.basin, -places.basin
+    cells, sampled = -shown.basin, -places.basin
     # Each counts by the ground nearest to it too, so that more in the middle take nothing away.
-    nearest = KDTree(places.xy).query(site.sample.xy)[1]
+    nearest = KDTree(places.xy).query(shown.xy)[1]
     inwards, by_area = (1 / 2 - mean_rank(some, cells) for some in (sampled, sampled[nearest]))
     if by_area < _OFF_CENTRE or inwards < _ERRORS / np.sqrt(12 * len(places)):
         return None
     cuts, shares = _shares_above(cells, sampled)
-    missed = cells > cuts[np.argmax(shares - np.arange(len(cuts)) / len(cuts))]
+    missed = -site.sample.basin > cuts[np.argmax(shares - np.arange(len(cuts)) / len(cuts))]
     return _kept_from(-1, noun, wholly=True), missed
 
 

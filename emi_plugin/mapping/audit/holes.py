@@ -10,7 +10,7 @@ from ..inputs.picks import in_squares
 from ..inputs.samples import Samples
 from ..inputs.targets import Targets
 from ..model.radar import Radar
-from .fairness import KIND, mean_rank
+from .fairness import mean_rank
 from .spacing import marked
 
 # Holes matter from this share of the map. Samples avoid them if chance so rarely leaves as few.
@@ -53,7 +53,9 @@ def unvisited(targets: Targets, samples: Samples, values: Floats) -> list[Findin
         values_are, total = ("depths", "volume") if quantity.is_thickness else ("values", "mean")
         text += f" The {values_are} {'rise' if rank > 0 else 'fall'} towards it."
         trust += f" If they go on doing so, the {total} is too {'low' if rank > 0 else 'high'}."
-    return [Finding(KIND, WARNING, f"{text} {trust} {advice}", marked(site.sample.xy[holes]))]
+    return [
+        Finding("unfair sample", WARNING, f"{text} {trust} {advice}", marked(site.sample.xy[holes]))
+    ]
 
 
 def lost_picks(targets: Targets, radar: Radar, probes: Samples | None) -> list[Finding]:
@@ -89,7 +91,7 @@ def lost_picks(targets: Targets, radar: Radar, probes: Samples | None) -> list[F
         f"only if that ground is like the rest. If it is {lost}, the volume is too {total}. Probe "
         "in the gaps beyond the marked places."
     )
-    return [Finding(KIND, WARNING, text, marked(xy[ends]))]
+    return [Finding("unfair sample", WARNING, text, marked(xy[ends]))]
 
 
 def _ends(xy: Floats, step: float) -> tuple[Integers, Floats]:

@@ -229,20 +229,31 @@ def test_a_narrow_rim_is_missed_but_not_by_a_grid_that_starts_half_a_step_inside
     site = replace(SITE, sample=placed(CELLS))
     for count in range(2, 9):
         grid = (np.mgrid[:count, :count].reshape(2, -1).T + 0.5) * (120, 80) / count
-        assert not fairness._narrow_rim(site, placed(grid), "probe")
+        assert not fairness._narrow_rim(site, site.sample, placed(grid), "probe")
     added = np.random.default_rng(0).uniform((40, 30), (80, 50), (100, 2))
-    assert not fairness._narrow_rim(site, placed(np.vstack([grid, added])), "probe")
+    assert not fairness._narrow_rim(site, site.sample, placed(np.vstack([grid, added])), "probe")
     inside = np.random.default_rng(0).uniform((14, 14), (106, 66), (60, 2))
-    cause, missed = fairness._narrow_rim(site, placed(inside), "probe")
+    cause, missed = fairness._narrow_rim(site, site.sample, placed(inside), "probe")
     assert "keep to the middle" in cause and "too high" in cause
     assert np.mean(missed == (site.sample.basin < 14)) > 0.9
+
+
+def test_the_cells_that_a_narrow_mask_cuts_are_no_missed_rim():
+    """Of four rows of cells, one is whole, one is three quarters inside, and two are not shown."""
+    targets = SimpleNamespace(
+        shares=np.tile([0.2, 1, 0.75, 0.1], 50),
+        shown=np.tile([False, True, True, False], 50),
+        places=bare(np.mgrid[:50, :4].reshape(2, -1).T),
+    )
+    rows = np.bincount(fairness._shown(targets).xy[:, 1].astype(int), minlength=4)
+    assert_allclose(rows / rows.sum(), [0, 4 / 7, 3 / 7, 0], atol=0.01)
 
 
 def test_a_hole_in_a_grid_is_not_called_keeping_to_the_rim():
     grid = np.mgrid[4:120:8, 4:80:8].reshape(2, -1).T
     grid = grid[placed(grid).basin < 24]
     site = replace(SITE, sample=placed(CELLS), area=9600.0)
-    assert not fairness._narrow_rim(site, placed(grid), "probe")
+    assert not fairness._narrow_rim(site, site.sample, placed(grid), "probe")
     cause, _ = fairness._rim_or_middle(site, placed(grid), Gaps(site, grid), "probe")
     assert "keep to part of the mask, and its middle has few" in cause
 
