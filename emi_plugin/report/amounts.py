@@ -43,7 +43,7 @@ _SQUARE_METRES = _AreaUnit(0, "m²", "m²", "Area (m²)")
 
 def _site_unit(result: PropertyMap) -> _AreaUnit:
     """Sites are quoted in hectares, unless they round to none."""
-    return _HECTARES if round(result.means["area_m2"][0] / _HECTARE) else _SQUARE_METRES
+    return _SQUARE_METRES if result.means["area_m2"][0] <= _HECTARE / 2 else _HECTARES
 
 
 def subject(result: PropertyMap, layer: str = "") -> str:
