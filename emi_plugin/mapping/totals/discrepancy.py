@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr
 
 from ...support.arrays import Floats
 from ..model.surface import Tally
@@ -22,12 +22,16 @@ _MOST_TILT = 12.0
 
 
 class Discrepancy(NamedTuple):
-    """The `centre` and the `deviation` of γ. Every cell's `odds` are multiplied by a factor, and
-    the `doubt` is the deviation of its logarithm.
+    """The `centre` and the `deviation` of γ, and the chance that the model is `wrong`.
+
+    If it is, γ is `relieved` by so much, every cell's `odds` are multiplied by a factor, and the
+    `doubt` is the deviation of its logarithm.
     """
 
     centre: Floats
     deviation: Floats
+    wrong: Floats
+    relieved: Floats
     odds: Floats
     doubt: Floats
 
@@ -42,32 +46,33 @@ class Discrepancy(NamedTuple):
         """
         ones = np.ones(len(added))
         if tally is None:
-            return cls(-ones, ones, ones, 0 * ones)
+            return cls(-ones, ones, 0 * ones, 0 * ones, ones, 0 * ones)
         count = max(tally.samples, 1)
         binomial = np.mean(chances * (1 - chances), axis=1) / count
         surprise, noise = tally.surplus + tally.signal * added, binomial + _LUCK / count**2
         usual = added**2 + noise
         if_sound, if_wrong = stats.norm.logpdf(surprise, 0, np.sqrt([usual, usual + _OFF**2]))
         wrong, trust = expit(logit(_WRONG) + if_wrong - if_sound), _OFF**2 / (usual + _OFF**2)
-        shift = wrong * trust * surprise
-        variance = wrong * trust * (noise + (1 - wrong) * trust * surprise**2)
-        odds = np.exp(list(map(_tilt, chances, shift)))
+        odds = np.exp(list(map(_tilt, chances, trust * surprise)))
         tilted = _tilted(chances, odds[:, None])
-        doubt = np.sqrt(variance) / (np.mean(tilted * (1 - tilted), axis=1) + 1e-12)
+        doubt = np.sqrt(trust * noise) / (np.mean(tilted * (1 - tilted), axis=1) + 1e-12)
         total = added**2 + binomial + 1e-30
-        centre = (added * (tally.surplus - shift) - tally.signal * binomial) / total
-        return cls(centre, np.sqrt(binomial / total), odds, doubt.clip(max=_MOST_TILT))
+        centre = (added * tally.surplus - tally.signal * binomial) / total
+        relieved, deviation = added * trust * surprise / total, np.sqrt(binomial / total)
+        return cls(centre, deviation, wrong, relieved, odds, doubt.clip(max=_MOST_TILT))
 
     def change(self, chances: Floats, shares: Floats, added: Floats, shocks: Floats) -> Floats:
         """(levels, draws) to add to a zone's shares above the levels.
 
-        Its cells have these `chances` and count by these `shares`. `shocks` are two rows of normal
-        numbers, which all zones share.
+        Its cells have these `chances` and count by these `shares`. `shocks` are three rows of
+        normal numbers, which all zones share.
         """
         tilted, weights = _tilted(chances, self.odds[:, None]), shares / shares.sum()
-        mean = added * self.centre + (tilted - chances) @ weights
-        deviations = added * self.deviation, self.doubt * ((tilted * (1 - tilted)) @ weights)
-        return mean[:, None] + np.transpose(deviations) @ shocks
+        usual = added[:, None] * (self.centre[:, None] + self.deviation[:, None] * shocks[0])
+        moved = (tilted - chances) @ weights - added * self.relieved
+        spread = self.doubt * ((tilted * (1 - tilted)) @ weights)
+        is_wrong = ndtr(shocks[2]) < self.wrong[:, None]
+        return usual + is_wrong * (moved[:, None] + spread[:, None] * shocks[1])
 
 
 def _tilted(chances: Floats, odds: Floats | float) -> Floats:

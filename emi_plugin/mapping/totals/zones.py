@@ -142,7 +142,7 @@ def totals(
         # The raster says how far these cells are from standing for all.
         shift = whole - best(rows, weights)
         means = np.array(sums) / weights.sum() + shift[:, None]
-        shocks = normals(np.arange(2)[:, None])[:, : draws.shape[1]]
+        shocks = normals(np.arange(3)[:, None])[:, : draws.shape[1]]
         added = added_overall if zone is zones[0] else spread_adds(zone)
         means[1:] += discrepancy.change(prediction.chance[zone.rows].T, zone.shares, added, shocks)
         drawn = cell_area * ((prediction.value[zone.rows] >= thresholds[:, None]) @ zone.shares)
