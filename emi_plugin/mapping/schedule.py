@@ -77,8 +77,7 @@ def _are_suspect(names: Column, xy: Floats, findings: Sequence[Finding]) -> Colu
 
 def _classes(values: Floats, minimum: Column, result: PropertyMap) -> Column:
     """As the map's cells are classed. A minimum may belong to any deeper class too."""
-    names = result._class_names
-    thresholds = result.classes["upper"][: len(names) - 1]
+    names, thresholds = result._class_names, result._thresholds
     # 35 cm, converted, is not quite 0.35 m.
     index = np.searchsorted(thresholds, values.round(9), side="right")
     classes = names[index]

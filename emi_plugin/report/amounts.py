@@ -12,11 +12,20 @@ from ..mapping.totals.zones import zone_labels
 from .credits import capitalised
 from .figures import with_unit
 from .meanings import is_mask_partly_mapped
-from .tables import Table, estimate, first_place, last_place, rounded, to_place, two_digits
+from .tables import (
+    WITH_ENDS,
+    Table,
+    estimate,
+    first_place,
+    last_place,
+    rounded,
+    to_place,
+    two_digits,
+)
 
 # The columns of the maps' tables that are totals, with their titles and units.
 _TOTALS = {"volume_m3": ("{layer} volume", "m³"), "carbon_t": ("Carbon stock", "t")}
-_ENDS, _HECTARE = ("", "_lo", "_hi"), 1e4
+_HECTARE = 1e4
 _NOT_MAPPED = "not mapped"
 # More areas than this do not fit across a page.
 _MOST_ACROSS = 8
@@ -152,7 +161,7 @@ def _place(result: PropertyMap, zone: int) -> int:
     It is the coarsest that any of its classes asks for, within two or three digits of the whole.
     """
     count, first = len(result._class_names), first_place(result.means["area_m2"][zone])
-    ends = (result.classes[f"area_m2{end}"][zone * count :][:count] for end in _ENDS)
+    ends = (result.classes[f"area_m2{end}"][zone * count :][:count] for end in WITH_ENDS)
     coarsest = max(last_place(*figures) for figures in zip(*ends, strict=True))
     return min(max(coarsest, first - 2), first - 1)
 
@@ -171,7 +180,7 @@ def _areas(
         place, rows = _place(result, zone) - power, []
         for row, name in enumerate(names, zone * len(names)):
             area, low, high = (
-                to_place(columns[column + end][row] / 10**power, place) for end in _ENDS
+                to_place(columns[column + end][row] / 10**power, place) for end in WITH_ENDS
             )
             # Ends that round to one figure would claim that the area is exact.
             narrow = f"{'under' if high == '0' else 'within'} {to_place(10**place, place)}"

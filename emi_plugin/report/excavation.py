@@ -9,7 +9,7 @@ import numpy as np
 from ..mapping.thickness import ThicknessMap
 from ..mapping.totals.excavation import STRETCH, ZONE
 from ..support.arrays import Integers
-from .tables import Table, last_place, to_place
+from .tables import WITH_ENDS, Table, last_place, to_place
 
 _AMOUNTS = {
     "volume_m3": "Volume (m³)",
@@ -17,7 +17,6 @@ _AMOUNTS = {
     "catotelm_m3": "Catotelm (m³)",
     "carbon_t": "Carbon (t)",
 }
-_ENDS = "", "_lo", "_hi"
 # In m: the width of the interval under which a mean thickness is given to the centimetre.
 _WELL_KNOWN = 0.5
 _GREATEST = (
@@ -97,8 +96,8 @@ def _amount(table: Mapping[str, Any], name: str, row: int) -> str:
     if not table["area_m2"][row]:
         return "not mapped"
     leading = "volume_m3" if name.endswith("_m3") else name
-    place = last_place(*(table[leading + end][row] for end in _ENDS))
-    figure, low, high = (to_place(table[name + end][row], place) for end in _ENDS)
+    place = last_place(*(table[leading + end][row] for end in WITH_ENDS))
+    figure, low, high = (to_place(table[name + end][row], place) for end in WITH_ENDS)
     return figure if low == figure == high else f"{figure} ({low} to {high})"
 
 

@@ -15,6 +15,7 @@ from ..mapping.sections import Nearby, Transect
 from ..spatial.lines import vertex_distances
 from ..support.arrays import Column, Floats
 from ..support.log import counted
+from .credits import capitalised
 from .figures import MAIN, SECOND, Picture, plain, render, with_unit
 from .page import Page
 from .traces import Trace, lettered, shortened
@@ -240,7 +241,7 @@ def _draw_layer(axes: Any, part: _Part, ground: Floats, material: str) -> None:
     transect, rows = part.transect, part.holds(part.transect.along)
     along, top = transect.along[rows], ground[rows]
     base, shallowest, deepest = (top - thickness[rows] for thickness in transect.estimate)
-    name = plain(shortened(material[:1].upper() + material[1:], 24)) or "Layer"
+    name = plain(shortened(capitalised(material), 24)) or "Layer"
     axes.fill_between(along, top, base, color=_LAYER, linewidth=0, label=name)
     _draw_estimate(axes, along, (base, shallowest, deepest), "Its base")
     axes.plot(along, top, color="black", linewidth=0.9)

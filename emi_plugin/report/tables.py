@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+# After a column's name: itself, and the ends of its interval.
+WITH_ENDS = "", "_lo", "_hi"
 # The Particle Data Group's rule: an error keeps two digits if they are under 35.5, and else one.
 _TWO_DIGITS = 3.55
 # No survey of the ground deserves more, however narrow its interval.
@@ -75,5 +77,5 @@ def estimate(
     columns: Mapping[str, Any], name: str, row: int, finest: int | None = None
 ) -> tuple[str, str]:
     """`with_interval`, for a column that has `_lo` and `_hi` beside it."""
-    value, low, high = (columns[name + end][row] for end in ("", "_lo", "_hi"))
+    value, low, high = (columns[name + end][row] for end in WITH_ENDS)
     return with_interval(value, low, high, finest)

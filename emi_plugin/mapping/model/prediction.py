@@ -84,16 +84,16 @@ class ModelSurface:
 
         The draws resolve those samples, so a small zone's volume would leave its own interval.
         """
-        spacing, sampled = self._lattice.spacing, self._model.likelihood.places.xy
         # Where readings or radar stand for the ground, the field is a small remainder.
-        if self._model.gaps:
-            sampled = sampled[KDTree(sampled).query(sampled, [3])[0][:, 0] < _CROWDED * spacing]
-        if not (self._model.gaps and len(sampled)):
+        if not self._model.gaps:
             return np.empty(0, dtype=int), None
-        distance = KDTree(sampled).query(self._places.xy, distance_upper_bound=_FELT * spacing)[0]
+        spacing, sampled = self._lattice.spacing, self._model.likelihood.places.xy
+        crowded = sampled[KDTree(sampled).query(sampled, [3])[0][:, 0] < _CROWDED * spacing]
+        if not len(crowded):
+            return np.empty(0, dtype=int), None
+        distance = KDTree(crowded).query(self._places.xy, distance_upper_bound=_FELT * spacing)[0]
         rows = np.flatnonzero(np.isfinite(distance))
-        xy = self._places.xy[rows]
-        return rows, Lattice(xy, spacing / _FINER) if len(rows) else None
+        return rows, Lattice(self._places.xy[rows], spacing / _FINER) if len(rows) else None
 
     def _moments_at(self, rows: Integers) -> Floats:
         moments = self._lattice.interpolate(self._moments, rows)
